@@ -1,7 +1,7 @@
 """Builds the Cython kernels, and maps the outer folders into the one package ``opsda``.
 
 Every ``.pyx`` is a kernel. One that cimports ``opsda.vector`` is built once for each vector
-width, and ``opsda.simd`` picks among the builds at run time.
+width, and ``opsda.support.simd`` picks among the builds at run time.
 
     OPSDA_OPENMP=0    build without OpenMP, even where the compiler has it
     OPSDA_CHECKED=1   turn bounds checks on, for tests

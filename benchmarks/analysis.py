@@ -14,10 +14,10 @@ from time import perf_counter, process_time
 
 import paper_case
 
-from opsda.blas import one_blas_thread
-from opsda.cycle.analysis import analyse
+from opsda.cycle.assimilation import analyse
 from opsda.cycle.settings import FilterSettings
-from opsda.terminal import silent
+from opsda.support.blas import one_blas_thread
+from opsda.support.terminal import silent
 
 
 @dataclass(frozen=True)

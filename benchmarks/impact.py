@@ -12,9 +12,6 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from opsda.assimilation import Update, assimilate, evidence, grid_points
-from opsda.blas import one_blas_thread
-from opsda.ensemble import Ensemble
 from opsda.impact.advection import carried
 from opsda.impact.confidence import Table, reach_at
 from opsda.impact.estimate import Sources, sum_over_grid
@@ -22,9 +19,12 @@ from opsda.impact.norm import Norm, error_change, sensitivity
 from opsda.impact.perturbations import at_observations, gathered, unrelaxed
 from opsda.letkf.analysis import Method
 from opsda.letkf.localization import Localization
+from opsda.methods.update import Update, assimilate, grid_points, local_observations
 from opsda.operators.conventional import Operator
 from opsda.physics import EARTH_RADIUS
-from opsda.times import HOUR
+from opsda.state.ensemble import Ensemble
+from opsda.support.blas import one_blas_thread
+from opsda.support.times import HOUR
 from opsda.verify.twin.geography import earth
 from opsda.verify.twin.nature import add_errors, measure
 from opsda.verify.twin.network import EVERYTHING, Network
@@ -64,7 +64,7 @@ def main() -> None:
     plan = Network(EVERYTHING).plan(TIME, HOUR)
     observations = add_errors(measure(domain, [truth], plan), random)
     prediction = Operator(domain, observations)(background)
-    used = evidence(observations, prediction.values, prediction.pressure)
+    used = local_observations(observations, prediction.values, prediction.pressure)
     method = Method(Localization(500e3, 0.2, EARTH_RADIUS), rtps=RTPS, threads=given.threads)
     analysis, count = background.copy(), len(observations)
     mean, points = background.mean(), grid_points(domain, background)

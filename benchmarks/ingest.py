@@ -18,16 +18,16 @@ from time import perf_counter, process_time
 
 import eccodes
 
-from opsda.ingest.bufr.framing import split
-from opsda.ingest.bufr.pool import stop_workers
-from opsda.ingest.bufr.read import read_bufr
-from opsda.ingest.csv.write import write_csv
 from opsda.ingest.fields.files import open_fields
-from opsda.ingest.ioda.write import write_ioda
-from opsda.ingest.read import read_observations
+from opsda.ingest.observations.bufr.framing import split
+from opsda.ingest.observations.bufr.pool import stop_workers
+from opsda.ingest.observations.bufr.read import read_bufr
+from opsda.ingest.observations.ioda.write import write_ioda
+from opsda.ingest.observations.read import read_observations
+from opsda.ingest.observations.tables.write import write_csv
 from opsda.ingest.settings import ObservationSettings
-from opsda.observations import Observations
-from opsda.terminal import table
+from opsda.obs.observations import Observations
+from opsda.support.terminal import table
 
 PREPBUFR = "prepbufr/prepqm89010112.gz"
 WMO = ("temp.bufr", "perf_aircraft.bufr", "dwd_synop_20210516.bufr", "cmwn_87.bufr")

@@ -30,8 +30,8 @@ import click
 sys.path += [str(Path(__file__).parents[1] / name) for name in (".", "tests")]  # as for pytest
 
 from opsda import cli
-from opsda.cycle.log import entries
-from opsda.times import stamp
+from opsda.cycle.monitor.log import entries
+from opsda.support.times import stamp
 from support.runs import advance, at, deliver, fingerprint, tiny_run
 
 ROUNDS = {"sigkill": 200, "sigkill-at-write": 40, "sigterm": 20, "full-disk": 20, "read-only": 20}

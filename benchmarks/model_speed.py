@@ -18,8 +18,8 @@ import numpy as np
 
 from opsda.models.primitive.baroclinic import baroclinic_state
 from opsda.models.primitive.model import PrimitiveModel
-from opsda.simd import instruction_set
-from opsda.times import HOUR
+from opsda.support.simd import instruction_set
+from opsda.support.times import HOUR
 
 # The cubed sphere with nearly as many columns as each Gaussian grid has points.
 LIKE_NE = {21: 6, 31: 9, 42: 12, 85: 25}

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.cycle.first_ensemble import first_ensemble
+from opsda.cycle.start.first_ensemble import first_ensemble
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.models.primitive.baroclinic import baroclinic_state
 from opsda.models.primitive.levels import standard_levels
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.physics import GRAVITY, R_DRY
-from opsda.times import HOUR
+from opsda.support.times import HOUR
 
 LOWEST_AT_T85 = {5: 996.7, 6: 993.4, 7: 985.9, 8: 967.1}  # hPa by day, in Dinosaur
 

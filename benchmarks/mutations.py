@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from opsda.simd import instruction_set
+from opsda.support.simd import instruction_set
 
 ROOT = Path(__file__).parents[1]
 FILTER, OPERATORS = "tests/opsda/letkf", "tests/opsda/operators"
@@ -21,22 +21,22 @@ H, LAND = f"{OPERATORS}/test_conventional.py", "tests/opsda/land"
 
 # The name, the file, its text and what that becomes, and the tests.
 BREAKS = [
-    ("the innovation's sign", "opsda/letkf/network.py", "evidence.observed[order] - mean", "mean - evidence.observed[order]", ANALYSIS),
+    ("the innovation's sign", "opsda/letkf/network.py", "local_obs.observed[order] - mean", "mean - local_obs.observed[order]", ANALYSIS),
     ("K for K - 1", "opsda/letkf/_apply.pxi", "inflation / (method.members - 1)", "inflation / method.members", ANALYSIS),
     ("no horizontal localization", "opsda/letkf/_select.pxi", "hits.weight[i] * net.precision[index]", "net.precision[index]", ANALYSIS),
     ("the window's edge", "ingest/qc/plausibility.py", "time > to_datetime64(start)", "time >= to_datetime64(start)", "tests/ingest/test_faults.py"),
     ("u and v swapped", "opsda/operators/conventional.py", "column_stack([~northward, northward])", "column_stack([northward, ~northward])", H),
     ("error for variance", "opsda/letkf/network.py", "** -2", "** -1", ANALYSIS),
     ("the localization's reach", "opsda/letkf/localization.py", "2 * (10 / 3) ** 0.5", "2 * (10 / 4) ** 0.5", ANALYSIS),
-    ("the inflation's gain", "opsda/letkf/inflation.py", "+ 2 * expected**2", "+ expected**2", ANALYSIS),
+    ("the inflation's gain", "opsda/methods/inflation.py", "+ 2 * expected**2", "+ expected**2", ANALYSIS),
     ("3D for 4D", "opsda/operators/window.py", "seconds) / 3600 + 0.5", "seconds) * 0 + 0.5", WINDOW),
     ("the station's height, upside down", "opsda/operators/conventional.py", "height - self._ground, np.nan", "self._ground - height, np.nan", H),
     ("the cells' areas", "opsda/grids/cubed_sphere.py", "distance**3", "distance**2", "tests/opsda/grids/test_cubed_sphere.py"),
     ("weights from the wrong corner", "opsda/letkf/subsets.py", "column_stack([1 - share, share])", "column_stack([share, 1 - share])", f"{FILTER}/test_subsets.py"),
-    ("the smoother skipped", "opsda/assimilation.py", "[ensemble, earlier] if earlier else [ensemble]", "[ensemble]", "tests/cycle/test_iterations.py"),
-    ("observations counted twice", "cycle/analysis.py", "outcome = outcomes[0]", "outcome = outcomes[-1]", "tests/cycle/test_iterations.py"),
+    ("the smoother skipped", "opsda/methods/update.py", "[ensemble, earlier] if earlier else [ensemble]", "[ensemble]", "tests/cycle/test_iterations.py"),
+    ("observations counted twice", "cycle/assimilation.py", "outcome = outcomes[0]", "outcome = outcomes[-1]", "tests/cycle/test_iterations.py"),
     ("the land's Gaussian", "opsda/land/patches.py", "** 2) / 2)", "** 2))", LAND),
-    ("the spread over K", "opsda/ensemble.py", "(self.members - 1)", "self.members", "tests/opsda/test_ensemble.py"),
+    ("the spread over K", "opsda/state/ensemble.py", "(self.members - 1)", "self.members", "tests/opsda/state/test_ensemble.py"),
 ]  # fmt: skip
 _BUILD = """
 import runpy, sys

@@ -25,12 +25,12 @@ import numpy as np
 sys.path += [str(Path(__file__).parents[1] / name) for name in (".", "tests")]  # as for pytest
 
 from opsda.cycle.commands.status import screen
-from opsda.cycle.log import entries
-from opsda.cycle.states import read_state
-from opsda.cycle.status import assess
-from opsda.errors import InputError
-from opsda.observations import Variable
-from opsda.times import HOUR, stamp
+from opsda.cycle.monitor.log import entries
+from opsda.cycle.monitor.status import assess
+from opsda.cycle.store.states import read_state
+from opsda.obs.observations import Variable
+from opsda.support.errors import InputError
+from opsda.support.times import HOUR, stamp
 from support.runs import advance, at, drop, flat_earth, simulated, tiny_run, truth
 
 CYCLES, NE, LEVELS = 360, 4, 6

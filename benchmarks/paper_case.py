@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.ensemble import Ensemble
 from opsda.grids.cubed_sphere import CubedSphere
-from opsda.grids.domain import Domain
+from opsda.ingest.observations.read import read_observations
 from opsda.ingest.qc.default_errors import DefaultErrors
-from opsda.ingest.read import read_observations
 from opsda.ingest.settings import ObservationSettings
 from opsda.models.primitive.levels import standard_levels
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
 from opsda.operators.conventional import Operator
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
 from opsda.verify.twin.network import EVERYTHING, Network
 from opsda.verify.twin.weather import jets
 

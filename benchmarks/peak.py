@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from time import process_time
 
-from opsda.simd import instruction_set
+from opsda.support.simd import instruction_set
 
 _FLAGS = {"generic": [], "avx2": ["-mavx2", "-mfma"], "avx512": ["-mavx512f", "-mfma"]}
 _SOURCE = """

@@ -19,22 +19,22 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.additive import add_noise
-from opsda.cycle.create import create_run
 from opsda.cycle.driver import drive
 from opsda.cycle.impact import ledger
-from opsda.cycle.log import Log
-from opsda.cycle.run import FEEDBACK, Run
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
-from opsda.cycle.states import write_state
-from opsda.ingest.csv.write import write_csv
-from opsda.ingest.ioda.read import read_feedback
+from opsda.cycle.start.create import create_run
+from opsda.cycle.store.run import FEEDBACK, Run
+from opsda.cycle.store.states import write_state
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.ingest.observations.tables.write import write_csv
+from opsda.methods.additive import add_noise
 from opsda.models.primitive.model import PrimitiveModel
-from opsda.observations import Variable
-from opsda.seeds import generator
-from opsda.settings import resolve
-from opsda.terminal import silent
-from opsda.times import HOUR, stamp
+from opsda.obs.observations import Variable
+from opsda.support.seeds import generator
+from opsda.support.settings import resolve
+from opsda.support.terminal import silent
+from opsda.support.times import HOUR, stamp
 from opsda.verify.impact import span, text
 from opsda.verify.impact.harmful import harmful
 from opsda.verify.twin.geography import earth

@@ -13,14 +13,14 @@ import paper_case
 from scipy.spatial import KDTree
 
 from opsda import CubedSphere
-from opsda.assimilation import evidence, grid_points
-from opsda.cycle.analysis import localization
-from opsda.cycle.settings import LocalizationSettings
+from opsda.cycle.assimilation import localization
+from opsda.cycle.settings.filter import LocalizationSettings
 from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import Points
-from opsda.letkf.network import Evidence
+from opsda.letkf.network import LocalObservations
+from opsda.methods.update import grid_points, local_observations
 from opsda.operators.conventional import Operator
-from opsda.parallel.layout import held_columns
+from opsda.parallel.decomposition import held_columns
 from opsda.parallel.partition import expected_work, owners, within_reach
 from opsda.physics import EARTH_RADIUS
 
@@ -34,14 +34,18 @@ REACH = WIDTHS.horizontal_reach
 def column_cost():
     """Seconds for a column's solves and for each value within reach, and the values' places."""
     domain, ensemble, observations, predicted = paper_case.workload(4, VALUES)
-    seen = evidence(observations, predicted, Operator(domain, observations)(ensemble).pressure)
+    seen = local_observations(
+        observations, predicted, Operator(domain, observations)(ensemble).pressure
+    )
     points, fine = grid_points(domain, ensemble), EARTH_RADIUS * CubedSphere(30).vectors
     tree, columns, counts, seconds = KDTree(seen.points.position), KDTree(fine), [], []
     for centre in fine[np.random.default_rng(0).choice(len(fine), 30)]:
         tile = Points(fine[columns.query(centre, 64)[1]], points.height[:64])
         rows = within_reach(seen.points.position, tile.position, REACH)
         places = Points(seen.points.position[rows], seen.points.height[rows])
-        near = Evidence(places, seen.predicted[rows], seen.observed[rows], seen.error[rows])
+        near = LocalObservations(
+            places, seen.predicted[rows], seen.observed[rows], seen.error[rows]
+        )
         targets = [
             Target(f[:64].copy(), LEVELS * (f.shape[1] == 1)) for f in ensemble.fields.values()
         ]

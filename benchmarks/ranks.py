@@ -12,8 +12,8 @@ from pathlib import Path
 from time import perf_counter
 
 from opsda import cli
-from opsda.cycle.run import Run
-from opsda.times import stamp
+from opsda.cycle.store.run import Run
+from opsda.support.times import stamp
 
 
 def as_rank():

@@ -21,17 +21,17 @@ from time import perf_counter
 import netCDF4
 import numpy as np
 
-from opsda.additive import add_noise
-from opsda.cycle import statistics
-from opsda.cycle.analysis import Feedback, write_feedback
-from opsda.cycle.create import create_run
-from opsda.cycle.run import FEEDBACK, INFLATION
+from opsda.cycle.assimilation import Feedback, write_feedback
+from opsda.cycle.monitor import statistics
 from opsda.cycle.settings import Settings
-from opsda.cycle.states import write_inflation, write_state
-from opsda.observations import QC, Observations
-from opsda.settings import resolve
-from opsda.terminal import table
-from opsda.times import HOUR, stamp, to_datetime64
+from opsda.cycle.start.create import create_run
+from opsda.cycle.store.run import FEEDBACK, INFLATION
+from opsda.cycle.store.states import write_inflation, write_state
+from opsda.methods.additive import add_noise
+from opsda.obs.observations import QC, Observations
+from opsda.support.settings import resolve
+from opsda.support.terminal import table
+from opsda.support.times import HOUR, stamp, to_datetime64
 from opsda.verify.twin.geography import earth
 from opsda.verify.twin.weather import jets
 

@@ -14,7 +14,7 @@ OPSDA_CHECKED=1 CFLAGS="-fsanitize=address" LDFLAGS="-fsanitize=address" \
 for folder in ingest cycle verify etc; do ln -s "../$folder" "opsda/$folder"; done
 
 # Not the tests of WMO BUFR: the sanitizer cannot live within the memory limit of ecCodes' process.
-[ $# -gt 0 ] || set -- tests/opsda tests/ingest/bufr/test_prepbufr.py
+[ $# -gt 0 ] || set -- tests/opsda tests/ingest/observations/bufr/test_prepbufr.py
 # The C++ library is loaded first too, or the sanitizer cannot follow an exception in SciPy.
 LD_PRELOAD="$(cc -print-file-name=libasan.so) $(cc -print-file-name=libstdc++.so.6)" \
     ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$copy python -m pytest -q -n auto "$@"

@@ -13,7 +13,7 @@ for _name in "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE":  # these can hold the base
 import numpy as np  # noqa: E402
 
 import opsda  # noqa: E402
-from opsda.blas import one_blas_thread  # noqa: E402
+from opsda.support.blas import one_blas_thread  # noqa: E402
 
 GOALS = {(30, 20): 12, (30, 100): 8, (30, 400): 5, (64, 100): 10, (100, 400): 5}
 VARIABLES = 5

@@ -19,13 +19,13 @@ import solver
 from scipy.spatial import KDTree
 
 from opsda import CubedSphere
-from opsda.cycle.analysis import compare, write_feedback
-from opsda.cycle.run import listing
+from opsda.cycle.assimilation import compare, write_feedback
 from opsda.cycle.settings import FilterSettings
-from opsda.cycle.states import write_state
+from opsda.cycle.store.run import listing
+from opsda.cycle.store.states import write_state
 from opsda.grids.sphere import lon_lat, unit_vectors
+from opsda.ingest.observations.read import read_observations
 from opsda.ingest.qc.screening import Screen
-from opsda.ingest.read import read_observations
 from opsda.operators.conventional import Operator
 from opsda.operators.window import window
 

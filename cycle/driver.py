@@ -6,20 +6,21 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from opsda.cycle import lock, notices, reporting
-from opsda.cycle.alerts import alert
-from opsda.cycle.disk import check_disk
 from opsda.cycle.impact.pending import catch_up
-from opsda.cycle.log import Log
-from opsda.cycle.metrics import write_metrics
-from opsda.cycle.retention import prune
-from opsda.cycle.run import Run, require_run
-from opsda.cycle.stages import Stages
-from opsda.terminal import Progress, silent
-from opsda.times import iso, stamp
+from opsda.cycle.monitor import notices, reporting
+from opsda.cycle.monitor.alerts import alert
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.monitor.metrics import write_metrics
+from opsda.cycle.monitor.stages import Stages
+from opsda.cycle.store import lock
+from opsda.cycle.store.disk import check_disk
+from opsda.cycle.store.retention import prune
+from opsda.cycle.store.run import Run, require_run
+from opsda.support.terminal import Progress, silent
+from opsda.support.times import iso, stamp
 
 if TYPE_CHECKING:
-    from opsda.cycle.inbox import Inbox
+    from opsda.cycle.intake.inbox import Inbox
 
 
 def drive(
@@ -61,7 +62,7 @@ def _run_due_cycles(run: Run, log: Log, until: datetime | None, progress: Progre
         little_room = check_disk(run)
         with reporting.under_way(run, time, log.at(time)):
             # Only now is there work, and worth loading NumPy for.
-            from opsda.cycle.inbox import Inbox
+            from opsda.cycle.intake.inbox import Inbox
 
             inbox, stages = inbox or Inbox(run, log, progress), _stages(time, progress)
             with stages("read"):
@@ -85,7 +86,7 @@ def _stages(time: datetime, progress: Progress) -> Stages:
 
 
 def _must_wait(run: Run, inbox: "Inbox", time: datetime, log: Log) -> bool:
-    from opsda.cycle.input_checks import awaited
+    from opsda.cycle.intake.input_checks import awaited
 
     missing = awaited(run, inbox, time)
     if not missing or log.clock() >= run.deadline(time):
@@ -100,7 +101,7 @@ def _must_wait(run: Run, inbox: "Inbox", time: datetime, log: Log) -> bool:
 def _run_cycle(
     run: Run, inbox: "Inbox", time: datetime, log: Log, stages: Stages, on_schedule: bool
 ) -> None:
-    from opsda.blas import one_blas_thread
+    from opsda.support.blas import one_blas_thread
 
     log.detail("start", f"the cycle of {iso(time)} starts")
     cycle: Callable[[], object]

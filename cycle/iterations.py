@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from opsda.cycle.analysis import Trial
-from opsda.cycle.log import Log
+from opsda.cycle.assimilation import Trial
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
-from opsda.letkf.running_in_place import run_in_place
-from opsda.observations import QC, Observations
+from opsda.methods.running_in_place import run_in_place
+from opsda.obs.observations import QC, Observations
 from opsda.parallel.ensemble import SharedEnsemble
 from opsda.parallel.observing import Background
-from opsda.seeds import generator
+from opsda.support.seeds import generator
 
 
 @dataclass

@@ -10,28 +10,29 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda import files, team
-from opsda.arrays import Floats
-from opsda.cycle import statistics
-from opsda.cycle.analysis import Trial, analyse_trial, cautions, share_work, write_feedback
-from opsda.cycle.backgrounds import Backgrounds
+from opsda.cycle.assimilation import Trial, analyse_trial, cautions, share_work, write_feedback
 from opsda.cycle.land.offline import analyse_land_files, is_land
-from opsda.cycle.log import Log
-from opsda.cycle.run import FEEDBACK, INFLATION, SUMMARY
+from opsda.cycle.models.backgrounds import Backgrounds
+from opsda.cycle.monitor import statistics
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import FilterSettings
-from opsda.cycle.states import read_variable, write_inflation
-from opsda.errors import InputError
-from opsda.grids.domain import Domain
+from opsda.cycle.store.run import FEEDBACK, INFLATION, SUMMARY
+from opsda.cycle.store.states import read_variable, write_inflation
+from opsda.ingest.observations.read import read_observations
 from opsda.ingest.qc.screening import Screen
-from opsda.ingest.read import read_observations
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
 from opsda.operators.own import load_operators
 from opsda.operators.window import window
+from opsda.parallel import communicator
+from opsda.parallel.decomposition import own_members
 from opsda.parallel.ensemble import SharedEnsemble
-from opsda.parallel.layout import own_members
 from opsda.parallel.observing import Background, observe
-from opsda.terminal import Progress, silent
-from opsda.times import HOUR, iso, to_datetime64
+from opsda.state.domain import Domain
+from opsda.support import files
+from opsda.support.arrays import Floats
+from opsda.support.errors import InputError
+from opsda.support.terminal import Progress, silent
+from opsda.support.times import HOUR, iso, to_datetime64
 
 
 def analyse_files(
@@ -103,9 +104,11 @@ def _observe(
     """Values outside the window have no background, so H of them is NaN."""
     start, end = map(to_datetime64, window(backgrounds.time, settings.cycle.interval))
     inside = (start < observations.time) & (observations.time <= end)
-    layout = share_work(backgrounds.domain, observations, settings)
+    decomposition = share_work(backgrounds.domain, observations, settings)
     operators = partial(load_operators, settings.observations.operators, Path())
-    seen = observe(layout, backgrounds, backgrounds.time, observations[inside], operators, progress)
+    seen = observe(
+        decomposition, backgrounds, backgrounds.time, observations[inside], operators, progress
+    )
     qc, pressure = observations.qc.copy(), observations.pressure.copy()
     predicted = np.full((len(observations), backgrounds.members), np.nan)
     qc[inside], pressure[inside] = seen.observations.qc, seen.observations.pressure
@@ -113,7 +116,7 @@ def _observe(
     return Background(seen.ensemble, replace(observations, qc=qc, pressure=pressure), predicted)
 
 
-@team.together
+@communicator.together
 def _write_members(
     backgrounds: Backgrounds,
     ensemble: SharedEnsemble,
@@ -121,7 +124,10 @@ def _write_members(
     *,
     progress: Progress = silent,
 ) -> None:
-    whole, members = ensemble.layout.to_members(ensemble.part), own_members(len(paths), team.rank())
+    whole, members = (
+        ensemble.decomposition.to_members(ensemble.part),
+        own_members(len(paths), communicator.rank()),
+    )
     for index, member in enumerate(members):
         progress("writing members", index / len(members))
         backgrounds.write(member, whole.take([index]), paths[member])

@@ -7,10 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda import simd, team
-from opsda.arrays import Floats
-from opsda.cycle import health, statistics
-from opsda.cycle.analysis import (
+from opsda.cycle.assimilation import (
     Feedback,
     Inflation,
     Trial,
@@ -19,15 +16,17 @@ from opsda.cycle.analysis import (
     share_work,
     write_feedback,
 )
-from opsda.cycle.forecasts import Forecast, read_shared, write_shared
-from opsda.cycle.health import Concern
-from opsda.cycle.inbox import Inbox
-from opsda.cycle.input_checks import check_inputs
+from opsda.cycle.intake.inbox import Inbox
+from opsda.cycle.intake.input_checks import check_inputs
 from opsda.cycle.iterations import RunningInPlace
-from opsda.cycle.log import Log
+from opsda.cycle.models.forecasts import Forecast, read_shared, write_shared
 from opsda.cycle.models.restarts import keep_restarts
-from opsda.cycle.publish import publish
-from opsda.cycle.run import (
+from opsda.cycle.monitor import health, statistics
+from opsda.cycle.monitor.health import Concern
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.monitor.stages import Stages
+from opsda.cycle.products.publish import publish
+from opsda.cycle.store.run import (
     ANALYSIS,
     BACKGROUND,
     FEEDBACK,
@@ -37,19 +36,21 @@ from opsda.cycle.run import (
     Summary,
     sha256,
 )
-from opsda.cycle.stages import Stages
-from opsda.cycle.states import read_domain, read_variable, write_inflation, write_state
-from opsda.errors import OpsdaError
+from opsda.cycle.store.states import read_domain, read_variable, write_inflation, write_state
 from opsda.ingest.qc.screening import Screen
-from opsda.observations import Observations
+from opsda.methods.repair import combine, draw_weights
+from opsda.obs.observations import Observations
 from opsda.operators.own import load_operators
 from opsda.operators.window import window
+from opsda.parallel import communicator
+from opsda.parallel.decomposition import Decomposition
 from opsda.parallel.ensemble import SharedEnsemble
-from opsda.parallel.layout import Layout
 from opsda.parallel.observing import Background, observe
-from opsda.repair import combine, draw_weights
-from opsda.seeds import generator
-from opsda.times import HOUR, iso, stamp
+from opsda.support import simd
+from opsda.support.arrays import Floats
+from opsda.support.errors import OpsdaError
+from opsda.support.seeds import generator
+from opsda.support.times import HOUR, iso, stamp
 
 
 @dataclass
@@ -63,7 +64,7 @@ class Cycle:
     """Whether it follows the clock, and so can be late."""
     concerns: list[Concern] = field(default_factory=list)
     summary: Summary = field(default_factory=dict)
-    layout: Layout = field(init=False)
+    decomposition: Decomposition = field(init=False)
 
     def __call__(self) -> Summary:
         with self.stages("ingest"):
@@ -107,10 +108,12 @@ class Cycle:
 
     def forecast(self, observations: Observations) -> Trial:
         settings, path = self.run.settings, self.run.file(self.previous, ANALYSIS)
-        self.layout = share_work(read_domain(path), observations, settings)
-        self.concerns += [Concern("coverage", t) for t in cautions(self.layout.whole, settings)]
+        self.decomposition = share_work(read_domain(path), observations, settings)
+        self.concerns += [
+            Concern("coverage", t) for t in cautions(self.decomposition.whole, settings)
+        ]
         smoothing = settings.products.smoother or settings.max_iterations(self.time) > 1
-        start = read_shared(self.layout, path) if smoothing else None
+        start = read_shared(self.decomposition, path) if smoothing else None
         trial = Trial(start, self.through_window(start or path, observations))
         self.rebuild_failed_members(trial)
         return trial
@@ -119,9 +122,9 @@ class Cycle:
         self, start: Path | SharedEnsemble, observations: Observations
     ) -> Background:
         run, progress = self.run, self.stages.progress
-        forecast = Forecast(run, self.layout.whole, start, self.log)
+        forecast = Forecast(run, self.decomposition.whole, start, self.log)
         operators = partial(load_operators, run.settings.observations.operators, run.directory)
-        return observe(self.layout, forecast, self.time, observations, operators, progress)
+        return observe(self.decomposition, forecast, self.time, observations, operators, progress)
 
     def rebuild_failed_members(self, trial: Trial) -> None:
         rules, ensemble = self.run.settings.ensemble, trial.background.ensemble
@@ -165,7 +168,7 @@ class Cycle:
         return result
 
     def store(self, path: Path, ensemble: SharedEnsemble, predicted: Floats | None = None) -> None:
-        kind, domain, spread = path.stem, self.layout.whole, ensemble.spread()
+        kind, domain, spread = path.stem, self.decomposition.whole, ensemble.spread()
         write_shared(ensemble, path, f"The {kind} ensemble", predicted=predicted)
         write_state(path.with_stem(f"{kind}_mean"), domain, ensemble.mean(), f"The {kind} mean")
         write_state(path.with_stem(f"{kind}_spread"), domain, spread, f"The {kind} spread")
@@ -176,7 +179,7 @@ class Cycle:
     ) -> None:
         self.store(folder / ANALYSIS, analysis)
         write_feedback(folder / FEEDBACK, feedback, analysis)
-        domain = self.layout.whole
+        domain = self.decomposition.whole
         write_inflation(folder / INFLATION, domain, self.time, inflation.used, inflation.next)
         keep_restarts(self.run, self.time, folder)
         self.summary.update(statistics.summarise(feedback, inflation, self.run.settings))
@@ -199,6 +202,6 @@ class Cycle:
         self.summary["timing"] = {
             "finished": iso(finished),
             "instruction_set": simd.instruction_set(),
-            "ranks": team.size(),
+            "ranks": communicator.size(),
             "stages": self.stages.measured,
         }

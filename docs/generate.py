@@ -7,7 +7,7 @@ import click
 
 from opsda.cli import opsda
 from opsda.cycle.settings import FIXED, Settings
-from opsda.settings import Section
+from opsda.support.settings import Section
 
 NOTE = "<!-- Written by docs/generate.py. Change the code, and run it again. -->"
 

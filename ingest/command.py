@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 import click
 from pydantic import Field
 
-from opsda.errors import InputError
-from opsda.ingest.settings import ObservationSettings, QCSettings
-from opsda.settings import Duration, Section, resolve
-from opsda.terminal import TIME, json_option, printable, progress_bar, set_option
+from opsda.ingest.qc.settings import QCSettings
+from opsda.ingest.settings import ObservationSettings
+from opsda.support.errors import InputError
+from opsda.support.settings import Duration, Section, resolve
+from opsda.support.terminal import TIME, json_option, printable, progress_bar, set_option
 
 if TYPE_CHECKING:
-    from opsda.ingest.summary import Summary
-    from opsda.observations import Observations
+    from opsda.ingest.observations.summary import Summary
+    from opsda.obs.observations import Observations
 
 _PATH = click.Path(path_type=Path, readable=False)
 _MONITORING = {"monitor", "monitor_stations", "assimilate_land_air", "error_table"}
@@ -55,9 +56,9 @@ def command(
     damaged, the rest is still read and written, and the exit status is 2.
     """
     from opsda.ingest import maps
+    from opsda.ingest.observations.summary import render, summarise
     from opsda.ingest.qc.screening import Screen
-    from opsda.ingest.summary import render, summarise
-    from opsda.observations import QC
+    from opsda.obs.observations import QC
 
     settings = _resolve(overrides, time)
     _check_target("--output", output, (".csv", ".nc", ".nc4"), files)
@@ -118,9 +119,9 @@ def _read_all(
     files: tuple[Path, ...], settings: ObservationSettings
 ) -> tuple[list["Summary"], "Observations"]:
     """In the order of their names, so that the order on the command line makes no difference."""
-    from opsda.ingest.read import read_observations
-    from opsda.ingest.summary import describe_file
-    from opsda.observations import Observations
+    from opsda.ingest.observations.read import read_observations
+    from opsda.ingest.observations.summary import describe_file
+    from opsda.obs.observations import Observations
 
     described, parts = [], []
     with progress_bar() as progress:
@@ -140,13 +141,13 @@ def _write(
     observations: "Observations", output: Path | None, picture: Path | None, summary: "Summary"
 ) -> None:
     if output and output.suffix.lower() == ".csv":
-        from opsda.ingest.csv.write import write_csv
+        from opsda.ingest.observations.tables.write import write_csv
 
         write_csv(output, observations)
         if observations.has_hofx.any():
             click.echo("opsda: warning: CSV has no place for H(x); write .nc to keep it", err=True)
     elif output:
-        from opsda.ingest.ioda.write import write_ioda
+        from opsda.ingest.observations.ioda.write import write_ioda
 
         write_ioda(output, observations)
     if picture:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from opsda.errors import InputError
+from opsda.support.errors import InputError
 
 MAX_EXPANSION = 200
 """How many times its own size a gzipped file may become. Real files reach about 30."""

@@ -3,13 +3,13 @@
 import re
 from enum import Enum, auto
 
-from opsda.errors import InputError
-from opsda.ingest.bufr.read import is_bufr
 from opsda.ingest.content import NETCDF_MAGIC
-from opsda.ingest.csv.header import REQUIRED, has_header
-from opsda.ingest.dart import is_dart
+from opsda.ingest.observations.bufr.read import is_bufr
+from opsda.ingest.observations.dart import is_dart
+from opsda.ingest.observations.tables.header import REQUIRED, has_header
 from opsda.ingest.qc.error_table import is_gsi_table
 from opsda.ingest.text import as_text
+from opsda.support.errors import InputError
 
 
 class Format(Enum):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opsda.arrays import Floats, Ints, Mask, Texts
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
+from opsda.support.arrays import Floats, Ints, Mask, Texts
 
 Column = NDArray[Any]
 

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opsda.arrays import Floats
-from opsda.files import atomic
 from opsda.ingest.grouping import distinct, group_key
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
+from opsda.support.arrays import Floats
+from opsda.support.files import atomic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

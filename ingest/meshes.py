@@ -4,14 +4,14 @@ from math import isqrt
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints
-from opsda.errors import InputError
 from opsda.grids.connectivity import cells_between, cells_of_faces, column_areas
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh, checked_positions
 from opsda.grids.sphere import lon_lat, unit_vectors
 from opsda.ingest.fields.cf import Dataset, Variable, attribute, numbers
 from opsda.ingest.fields.netcdf_grids import is_position
+from opsda.support.arrays import Floats, Ints
+from opsda.support.errors import InputError
 
 
 def read_mesh(file: Dataset, columns: int) -> Mesh | None:

@@ -8,8 +8,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from opsda.errors import InputError
 from opsda.ingest.content import check_file
+from opsda.support.errors import InputError
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The settings of [observations] and [qc]. Needs no NumPy, so that idle commands start fast."""
+"""The settings of [observations]. Needs no NumPy, so that idle commands start fast."""
 
 import re
 from typing import Annotated, Any
@@ -7,8 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from opsda.ingest.fields.settings import GriddedSettings
 from opsda.ingest.platforms import checked_platform
-from opsda.quantities import JEDI_NAMES, NAME
-from opsda.settings import ListOf, Section
+from opsda.obs.quantities import JEDI_NAMES, NAME
+from opsda.support.settings import ListOf, Section
 
 
 def _station(value: Any) -> Any:
@@ -65,25 +65,4 @@ class ObservationSettings(Section):
     )
     gridded: GriddedSettings = Field(
         GriddedSettings(), description="How a gridded analysis is sampled as observations."
-    )
-
-
-class QCSettings(Section):
-    """Quality control."""
-
-    background_check: float = Field(
-        3.0,
-        ge=0,
-        description="Reject a value that is further from the background than this many times "
-        "sqrt(spread² + error²). 0 is off.",
-    )
-    thinning: bool = Field(
-        True, description="Keep one value per box of each platform and variable."
-    )
-    thinning_km: float = Field(100.0, ge=1, le=5000, description="The width of a thinning box.")
-    thinning_lnp: float = Field(
-        0.05, ge=0.001, le=5, description="The depth of a thinning box, in ln(pressure)."
-    )
-    reject_list: str = Field(
-        "", description="A text file that names stations to reject, one per line."
     )

@@ -3,19 +3,22 @@
 The names in `__all__` are the Python interface. The modules behind them may change.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from opsda.support.moved import MovedModules
+
 if TYPE_CHECKING:
     from opsda import letkf
-    from opsda.ensemble import Ensemble
-    from opsda.errors import InputError
     from opsda.grids.cubed_sphere import CubedSphere
-    from opsda.grids.domain import Domain
     from opsda.grids.mesh import Mesh
     from opsda.grids.vertical import HybridLevels
-    from opsda.ingest.for_scripts import feedback_table, read_observations
-    from opsda.observations import Observations, Variable
+    from opsda.ingest.observations.for_scripts import feedback_table, read_observations
+    from opsda.obs.observations import Observations, Variable
+    from opsda.state.domain import Domain
+    from opsda.state.ensemble import Ensemble
+    from opsda.support.errors import InputError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,16 +37,18 @@ __all__ = [
 
 _HOMES = {
     "CubedSphere": "grids.cubed_sphere",
-    "Domain": "grids.domain",
-    "Ensemble": "ensemble",
+    "Domain": "state.domain",
+    "Ensemble": "state.ensemble",
     "HybridLevels": "grids.vertical",
-    "InputError": "errors",
+    "InputError": "support.errors",
     "Mesh": "grids.mesh",
-    "Observations": "observations",
-    "Variable": "observations",
-    "feedback_table": "ingest.for_scripts",
-    "read_observations": "ingest.for_scripts",
+    "Observations": "obs.observations",
+    "Variable": "obs.observations",
+    "feedback_table": "ingest.observations.for_scripts",
+    "read_observations": "ingest.observations.for_scripts",
 }
+
+sys.meta_path.insert(0, MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -7,9 +7,10 @@ from types import FrameType
 
 import click
 
-from opsda import __version__, team
-from opsda.errors import OpsdaError, describe
-from opsda.terminal import CommandTable, printable
+from opsda import __version__
+from opsda.parallel import communicator
+from opsda.support.errors import OpsdaError, describe
+from opsda.support.terminal import CommandTable, printable
 
 COMMANDS = {
     "demo": "opsda.verify.commands.demo",
@@ -72,12 +73,12 @@ def main() -> None:
     # Idle OpenMP threads would otherwise spin, and starve whatever shares the machine.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")
     try:
-        team.join()
+        communicator.join()
     except OpsdaError as error:
         sys.exit(_fail(str(error), error.exit_status))
     status = 1
     try:
         status = run(sys.argv[1:])
     finally:
-        team.leave(status)
+        communicator.leave(status)
     sys.exit(status)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from opsda.arrays import Floats
+from opsda.support.arrays import Floats
 
 EARTH_RADIUS = 6.371e6
 ROTATION_RATE = 7.292e-5

@@ -10,7 +10,7 @@ from compliance_checker.suite import CheckSuite
 
 from opsda.cli import run
 from opsda.cycle.land.states import write_land
-from opsda.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble
 from support import land
 from support.runs import cycled_run
 from support.verified import write_truth

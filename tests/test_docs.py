@@ -8,7 +8,7 @@ import pytest
 
 from opsda.cli import opsda
 from opsda.cycle.settings import Settings
-from opsda.settings import flatten, parse_overrides, setting_names
+from opsda.support.settings import flatten, parse_overrides, setting_names
 from support.manual import PAGES, ROOT, blocks, opsda_arguments, shell_lines
 
 

@@ -6,7 +6,7 @@ from glob import glob
 import pytest
 
 from opsda.cli import run
-from opsda.cycle.run import Run
+from opsda.cycle.store.run import Run
 from support import land, members
 from support.atmosphere import noisy_ensemble
 from support.bufr_wmo import synop

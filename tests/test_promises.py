@@ -10,11 +10,11 @@ import click
 import pytest
 
 import opsda
-from opsda.cycle.run import FORMAT, Run
 from opsda.cycle.settings import Settings
-from opsda.cycle.settings_file import presets
-from opsda.settings import setting_names
-from opsda.times import stamp
+from opsda.cycle.settings.settings_file import presets
+from opsda.cycle.store.run import FORMAT, Run
+from opsda.support.settings import setting_names
+from opsda.support.times import stamp
 from support import runs
 
 HERE = Path(__file__).parent

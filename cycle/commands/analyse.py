@@ -6,10 +6,10 @@ from pathlib import Path
 import click
 
 from opsda.cycle.settings import OfflineSettings
-from opsda.cycle.settings_file import read_tables
+from opsda.cycle.settings.settings_file import read_tables
 from opsda.ingest.text import doubtful_names
-from opsda.settings import Tables, merge, resolve
-from opsda.terminal import PATH, TIME, Command, ManyValues, progress_bar, set_option
+from opsda.support.settings import Tables, merge, resolve
+from opsda.support.terminal import PATH, TIME, Command, ManyValues, progress_bar, set_option
 
 
 @click.command(cls=Command)
@@ -61,9 +61,9 @@ def analyse(
         tables = merge(tables, read_tables(settings_path))
     settings = resolve(OfflineSettings, tables, str(settings_path or "--set"), overrides)
 
-    from opsda.blas import one_blas_thread
-    from opsda.cycle.log import Log
+    from opsda.cycle.monitor.log import Log
     from opsda.cycle.offline import analyse_files
+    from opsda.support.blas import one_blas_thread
 
     if settings_path:
         for warning in doubtful_names(settings_path, settings.observations.monitor_stations):

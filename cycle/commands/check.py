@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from opsda.cycle.run import require_run
-from opsda.terminal import directory_argument, printable, set_option
+from opsda.cycle.store.run import require_run
+from opsda.support.terminal import directory_argument, printable, set_option
 
 
 @click.command()
@@ -18,7 +18,7 @@ def check(directory: Path, overrides: tuple[str, ...]) -> int:
     """
     require_run(directory)
 
-    from opsda.cycle.checkup import Checkup
+    from opsda.cycle.monitor.checkup import Checkup
 
     def report(verdict: str, part: str, text: str) -> None:
         print(f"{verdict:8} {part:13} {printable(text)}", flush=True)

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import click
 
-from opsda.cycle.run import Run
-from opsda.errors import InputError
-from opsda.terminal import directory_argument
+from opsda.cycle.store.run import Run
+from opsda.support.errors import InputError
+from opsda.support.terminal import directory_argument
 
 SCHEDULE = "*/10 * * * *"
 """The driver works out what is due, in UTC, so the schedule is the same in any time zone."""

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from opsda.cycle.driver import drive
-from opsda.cycle.log import Log
-from opsda.terminal import TIME, directory_argument, progress_bar, set_option
+from opsda.cycle.monitor.log import Log
+from opsda.support.terminal import TIME, directory_argument, progress_bar, set_option
 
 
 @click.command()

@@ -9,11 +9,11 @@ from typing import Any
 
 import click
 
-from opsda.cycle.run import FEEDBACK, Run
-from opsda.cycle.units import shown, unit
-from opsda.errors import InputError
-from opsda.terminal import TIME, directory_argument, json_option, printable, table
-from opsda.times import stamp
+from opsda.cycle.monitor.units import shown, unit
+from opsda.cycle.store.run import FEEDBACK, Run
+from opsda.support.errors import InputError
+from opsda.support.terminal import TIME, directory_argument, json_option, printable, table
+from opsda.support.times import stamp
 
 SHOWN_OBSERVATIONS = 15
 
@@ -42,7 +42,7 @@ def explain(
     if FEEDBACK not in run.summary(time)["files"]:
         raise InputError(f"{directory}: {stamp(time)} is the first ensemble, not an analysis")
 
-    from opsda.cycle.explain import explain_point, explain_station
+    from opsda.cycle.monitor.explain import explain_point, explain_station
 
     if station is not None:
         found: dict[str, Any] = {"observations": explain_station(run, time, station)}

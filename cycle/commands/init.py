@@ -5,12 +5,19 @@ from pathlib import Path
 
 import click
 
-from opsda.cycle.log import Log
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
-from opsda.cycle.settings_file import presets
-from opsda.settings import Tables, merge, resolve
-from opsda.terminal import PATH, Command, ManyValues, directory_argument, progress_bar, set_option
-from opsda.times import iso
+from opsda.cycle.settings.settings_file import presets
+from opsda.support.settings import Tables, merge, resolve
+from opsda.support.terminal import (
+    PATH,
+    Command,
+    ManyValues,
+    directory_argument,
+    progress_bar,
+    set_option,
+)
+from opsda.support.times import iso
 
 
 @click.command(cls=Command)
@@ -45,9 +52,9 @@ def init(
     tables = presets()[preset] if preset else {}
     settings = resolve(Settings, tables, f"preset {preset}" if preset else "--set", overrides)
 
-    from opsda.blas import one_blas_thread
-    from opsda.cycle.create import create_run, require_room
-    from opsda.cycle.models.start import make_start
+    from opsda.cycle.start.any_model import make_start
+    from opsda.cycle.start.create import create_run, require_room
+    from opsda.support.blas import one_blas_thread
 
     require_room(directory)
     if settings.model.kind == "soil":

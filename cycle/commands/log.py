@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
-from opsda.cycle.log import LEVELS, entries, now
-from opsda.cycle.run import require_run
-from opsda.errors import InputError
-from opsda.terminal import TIME, directory_argument
-from opsda.times import iso, parse_duration, parse_time, stamp
+from opsda.cycle.monitor.log import LEVELS, entries, now
+from opsda.cycle.store.run import require_run
+from opsda.support.errors import InputError
+from opsda.support.terminal import TIME, directory_argument
+from opsda.support.times import iso, parse_duration, parse_time, stamp
 
 
 @click.command()

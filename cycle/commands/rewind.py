@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from opsda.cycle.log import Log
-from opsda.cycle.rewind import rewind_to
-from opsda.cycle.run import Run
-from opsda.terminal import TIME, directory_argument
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.rewind import rewind_to
+from opsda.cycle.store.run import Run
+from opsda.support.terminal import TIME, directory_argument
 
 
 @click.command()

@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from opsda.cycle.log import now
-from opsda.cycle.run import Run
-from opsda.cycle.status import Status, assess
-from opsda.cycle.units import leading_field, shown, symbol, with_unit
-from opsda.terminal import directory_argument, json_option, printable, table
-from opsda.times import parse_time, stamp
+from opsda.cycle.monitor.log import now
+from opsda.cycle.monitor.status import Status, assess
+from opsda.cycle.monitor.units import leading_field, shown, symbol, with_unit
+from opsda.cycle.store.run import Run
+from opsda.support.terminal import directory_argument, json_option, printable, table
+from opsda.support.times import parse_time, stamp
 
 
 @click.command()

@@ -8,22 +8,22 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from opsda import team
-from opsda.arrays import Floats, Ints
-from opsda.assimilation import evidence, grid_points
-from opsda.cycle.analysis import localization
+from opsda.cycle.assimilation import localization
 from opsda.cycle.impact.ledger import BACKGROUND_MEAN
 from opsda.cycle.impact.slabs import in_turns, part_of, slabs
-from opsda.cycle.run import ANALYSIS, BACKGROUND, FEEDBACK, INFLATION, Run
-from opsda.cycle.settings import InflationSettings, LocalizationSettings
-from opsda.cycle.states import read_state, read_variable, state_writer
-from opsda.ensemble import ATMOSPHERE, Ensemble
+from opsda.cycle.settings.filter import InflationSettings, LocalizationSettings
+from opsda.cycle.store.run import ANALYSIS, BACKGROUND, FEEDBACK, INFLATION, Run
+from opsda.cycle.store.states import read_state, read_variable, state_writer
 from opsda.impact.perturbations import MOST_UNDONE, at_observations, gathered, unrelaxed
-from opsda.ingest.ioda.read import read_feedback
+from opsda.ingest.observations.ioda.read import read_feedback
 from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import Points
-from opsda.letkf.network import Evidence
+from opsda.letkf.network import LocalObservations
+from opsda.methods.update import grid_points, local_observations
 from opsda.operators.conventional import Operator
+from opsda.parallel import communicator
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats, Ints
 
 
 class Analysed:
@@ -41,7 +41,9 @@ class Analysed:
         self.domain, mean = read_state(run.file(time, BACKGROUND_MEAN))
         self.points = grid_points(self.domain, mean)
         pressure = Operator(self.domain, self.used)(mean).pressure
-        self.evidence = evidence(self.used, read_variable(self.background, "hofx"), pressure)
+        self.local_obs = local_observations(
+            self.used, read_variable(self.background, "hofx"), pressure
+        )
 
     @property
     def innovation(self) -> Floats:
@@ -54,15 +56,15 @@ class Analysed:
     def perturbations(self, rows: Ints | None = None) -> Floats:
         """Yᵃ of the assimilated values, or of some of them."""
         rows = np.arange(len(self.used)) if rows is None else rows
-        where = gathered(self.evidence.points, self.method.localization)
+        where = gathered(self.local_obs.points, self.method.localization)
         # By place, so that a process seldom repeats another's solves.
         order = np.argsort(where.position[rows, 2], kind="stable")
         tasks = []
-        for part in np.array_split(rows[order], min(team.size(), len(rows))):
+        for part in np.array_split(rows[order], min(communicator.size(), len(rows))):
             own = Points(where.position[part], where.height[part])
-            predicted = self.evidence.predicted[part]
-            tasks.append((self.evidence, predicted, own, self._inflation_at(own), self.method))
-        return np.concatenate(team.share_out(_at_observations, tasks))[np.argsort(order)]
+            predicted = self.local_obs.predicted[part]
+            tasks.append((self.local_obs, predicted, own, self._inflation_at(own), self.method))
+        return np.concatenate(communicator.share_out(_at_observations, tasks))[np.argsort(order)]
 
     def _inflation_at(self, where: Points) -> Floats:
         _, column = KDTree(self.points.position).query(where.position)
@@ -78,7 +80,12 @@ class Analysed:
         for slab in slabs(len(self.domain.grid)):
             task = _Undo(stored, self.background, slab, rules.rtps, rules.rtpp)
             if rules.additive or max(rules.rtps, rules.rtpp) > MOST_UNDONE:
-                again = part_of(self.points, slab), self.evidence, self.inflation[slab], self.method
+                again = (
+                    part_of(self.points, slab),
+                    self.local_obs,
+                    self.inflation[slab],
+                    self.method,
+                )
                 task = replace(task, again=again)
             tasks.append(task)
         path = scratch / "plain.nc"
@@ -88,7 +95,7 @@ class Analysed:
         return path
 
 
-def _at_observations(task: tuple[Evidence, Floats, Points, Floats, Method]) -> Floats:
+def _at_observations(task: tuple[LocalObservations, Floats, Points, Floats, Method]) -> Floats:
     return at_observations(*task)
 
 
@@ -99,7 +106,7 @@ class _Undo:
     columns: slice
     rtps: float
     rtpp: float
-    again: tuple[Points, Evidence, Floats, Method] | None = None
+    again: tuple[Points, LocalObservations, Floats, Method] | None = None
     """What it takes to repeat the analysis, where arithmetic cannot undo what followed it."""
 
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from opsda.cycle.forecasts import write_forecasts
 from opsda.cycle.impact import ledger
 from opsda.cycle.impact.analysed import Analysed
 from opsda.cycle.impact.slabs import stored_mean
-from opsda.cycle.log import Log
-from opsda.cycle.run import ANALYSIS, BACKGROUND, Run
-from opsda.cycle.states import read_state
-from opsda.ensemble import Ensemble
-from opsda.times import stamp
+from opsda.cycle.models.forecasts import write_forecasts
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.run import ANALYSIS, BACKGROUND, Run
+from opsda.cycle.store.states import read_state
+from opsda.state.ensemble import Ensemble
+from opsda.support.times import stamp
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ own file, and its own record under "impact" in the summary. The feedback file ho
 from datetime import datetime, timedelta
 from typing import Any
 
-from opsda.cycle.impact.settings import ImpactSettings
-from opsda.cycle.run import ANALYSIS, BACKGROUND, FEEDBACK, Run, Summary, digest
-from opsda.times import HOUR, format_duration, stamp
+from opsda.cycle.settings.impact import ImpactSettings
+from opsda.cycle.store.run import ANALYSIS, BACKGROUND, FEEDBACK, Run, Summary, digest
+from opsda.support.times import HOUR, format_duration, stamp
 
 ANALYSIS_MEAN, BACKGROUND_MEAN = "analysis_mean.nc", "background_mean.nc"
 MEAN_FORECASTS = "impact_forecast_"

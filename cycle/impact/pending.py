@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from opsda.cycle.impact import ledger
-from opsda.cycle.log import Log
-from opsda.cycle.run import FEEDBACK, Run
-from opsda.errors import InputError, OpsdaError, describe
-from opsda.terminal import Progress, silent
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.run import FEEDBACK, Run
+from opsda.support.errors import InputError, OpsdaError, describe
+from opsda.support.terminal import Progress, silent
 
 
 def catch_up(run: Run, log: Log, progress: Progress = silent) -> None:

@@ -10,19 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from opsda.cycle.impact.ledger import ANALYSIS_MEAN, holds
-from opsda.cycle.impact.settings import ImpactSettings
 from opsda.cycle.impact.slabs import stored_mean
-from opsda.cycle.log import Log
-from opsda.cycle.run import Run
-from opsda.cycle.states import read_domain, read_state, read_variable
-from opsda.ensemble import Ensemble
-from opsda.errors import InputError
-from opsda.grids.domain import Domain
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.settings.impact import ImpactSettings
+from opsda.cycle.store.run import Run
+from opsda.cycle.store.states import read_domain, read_state, read_variable
 from opsda.ingest.fields.analysis import Analyses
 from opsda.ingest.fields.files import few, open_fields
 from opsda.ingest.fields.fitness import level_kind, shortcoming
 from opsda.ingest.fields.states import State, gather
-from opsda.times import iso
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.errors import InputError
+from opsda.support.times import iso
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from opsda import team
-from opsda.cycle.states import read_state
-from opsda.ensemble import Ensemble
-from opsda.errors import OpsdaError
+from opsda.cycle.store.states import read_state
 from opsda.letkf.localization import Points
-from opsda.times import iso
+from opsda.parallel import communicator
+from opsda.state.ensemble import Ensemble
+from opsda.support.errors import OpsdaError
+from opsda.support.times import iso
 
 COLUMNS = 2048
 """The order of the additions follows from it, so it must not depend on the number of processes."""
@@ -34,12 +34,12 @@ def part_of(points: Points, slab: slice) -> Points:
 
 def in_turns(function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[R]:
     """The results in order, with only one for each process held at a time."""
-    for first in range(0, len(tasks), team.size()):
-        yield from team.share_out(function, tasks[first : first + team.size()])
+    for first in range(0, len(tasks), communicator.size()):
+        yield from communicator.share_out(function, tasks[first : first + communicator.size()])
 
 
 def stored_mean(path: Path, columns: int) -> Ensemble:
-    parts = team.share_out(_mean, [(path, slab) for slab in slabs(columns)])
+    parts = communicator.share_out(_mean, [(path, slab) for slab in slabs(columns)])
     if failed := np.count_nonzero(np.any([unsound for _, unsound in parts], 0)):
         when = iso(parts[0][0].time)
         raise BlownUpError(f"{failed} members of its forecast failed or blew up before {when}")

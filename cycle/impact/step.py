@@ -6,29 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.assimilation import grid_points
-from opsda.blas import one_blas_thread
 from opsda.cycle.impact import ledger
 from opsda.cycle.impact.analysed import Analysed
 from opsda.cycle.impact.forecasts import Forecasts, make_forecasts
 from opsda.cycle.impact.reference import Reference, is_there, read_reference
-from opsda.cycle.impact.settings import ImpactSettings
 from opsda.cycle.impact.slabs import BlownUpError, in_turns, part_of, slabs
 from opsda.cycle.impact.store import CycleImpact, rewrite_feedback
 from opsda.cycle.impact.table_file import read_table
-from opsda.cycle.log import Log
-from opsda.cycle.run import FEEDBACK, Run, sha256
-from opsda.cycle.stages import Stages, describe_stages
-from opsda.cycle.states import read_state, write_state
-from opsda.errors import InputError
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.monitor.stages import Stages, describe_stages
+from opsda.cycle.settings.impact import ImpactSettings
+from opsda.cycle.store.run import FEEDBACK, Run, sha256
+from opsda.cycle.store.states import read_state, write_state
 from opsda.impact.advection import carried
 from opsda.impact.confidence import Table
 from opsda.impact.estimate import Envelopes, Impacts, Sources, sum_over_grid
 from opsda.impact.norm import ErrorChange, Norm, error_change, sensitivity
 from opsda.letkf.localization import Localization, Points
-from opsda.terminal import Progress, silent
-from opsda.times import stamp
+from opsda.methods.update import grid_points
+from opsda.support.arrays import Floats
+from opsda.support.blas import one_blas_thread
+from opsda.support.errors import InputError
+from opsda.support.terminal import Progress, silent
+from opsda.support.times import stamp
 
 
 @dataclass
@@ -104,7 +104,7 @@ class Impact:
         return norm
 
     def sources(self, analysed: Analysed, forecasts: Forecasts, table: Table | None) -> Sources:
-        centres, used = analysed.evidence.points, analysed.used
+        centres, used = analysed.local_obs.points, analysed.used
         localization: Localization | Envelopes = analysed.method.localization
         if table:
             localization = table.envelopes(used.lat, used.variable, analysed.method.localization)

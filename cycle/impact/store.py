@@ -8,16 +8,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from opsda import netcdf
-from opsda.arrays import Floats, Ints, Texts
 from opsda.cycle.impact import ledger
-from opsda.cycle.run import FEEDBACK, Run
-from opsda.errors import refuse_newer
+from opsda.cycle.store.run import FEEDBACK, Run
 from opsda.ingest.grouping import distinct
-from opsda.ingest.ioda.read import read_feedback
-from opsda.ingest.ioda.write import write_ioda
 from opsda.ingest.netcdf import open_dataset
-from opsda.observations import Observations
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.ingest.observations.ioda.write import write_ioda
+from opsda.obs.observations import Observations
+from opsda.support import netcdf
+from opsda.support.arrays import Floats, Ints, Texts
+from opsda.support.errors import refuse_newer
 
 FORMAT = 1
 GROUP = "Impact"

@@ -7,13 +7,13 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from opsda import netcdf
-from opsda.ensemble import ATMOSPHERE
-from opsda.errors import InputError, refuse_newer
 from opsda.impact.confidence import BANDS, RISE_STEP, RISES, SHAPE, Table
 from opsda.ingest.netcdf import open_dataset
-from opsda.observations import Variable
-from opsda.times import HOUR, format_duration
+from opsda.obs.observations import Variable
+from opsda.state.ensemble import ATMOSPHERE
+from opsda.support import netcdf
+from opsda.support.errors import InputError, refuse_newer
+from opsda.support.times import HOUR, format_duration
 
 FORMAT = 1
 _AXES = "latitude", "observed", "rise", "north", "east", "forecast"

@@ -6,25 +6,25 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints
-from opsda.blas import one_blas_thread
-from opsda.cycle import lock
 from opsda.cycle.impact import ledger
 from opsda.cycle.impact.analysed import Analysed
 from opsda.cycle.impact.forecasts import forecast
 from opsda.cycle.impact.slabs import in_turns, part_of, slabs, stored_mean
 from opsda.cycle.impact.table_file import Trained, read_tables, write_tables
-from opsda.cycle.log import Log
-from opsda.cycle.run import Run
-from opsda.cycle.states import read_state
-from opsda.errors import InputError
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store import lock
+from opsda.cycle.store.run import Run
+from opsda.cycle.store.states import read_state
 from opsda.impact.confidence import Table, band_of, reach_at
 from opsda.impact.training import train
 from opsda.letkf.localization import Points
-from opsda.observations import Observations, Variable
-from opsda.seeds import generator
-from opsda.terminal import Progress, silent
-from opsda.times import stamp
+from opsda.obs.observations import Observations, Variable
+from opsda.support.arrays import Floats, Ints
+from opsda.support.blas import one_blas_thread
+from opsda.support.errors import InputError
+from opsda.support.seeds import generator
+from opsda.support.terminal import Progress, silent
+from opsda.support.times import stamp
 
 SAMPLE = 20
 """Values taken in a cycle, of each variable in each band of latitude."""
@@ -79,7 +79,7 @@ def _add(trained: Trained, analysed: Analysed, stored: Path) -> None:
     random = generator(ensemble.seed, analysed.time, "confidence")
     size = ensemble.members // trained.groups
     groups = random.permutation(ensemble.members)[: trained.groups * size].reshape(-1, size)
-    rows, everywhere = _sample(analysed.used, random), analysed.evidence.points
+    rows, everywhere = _sample(analysed.used, random), analysed.local_obs.points
     observed = Points(everywhere.position[rows], everywhere.height[rows])
     sample = observed, analysed.used.variable[rows], analysed.perturbations(rows)
     tasks = [

@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Mask
-from opsda.cycle import statistics
-from opsda.cycle.analysis import Feedback, Inflation, compare
-from opsda.cycle.land.settings import LandSettings
-from opsda.cycle.log import Log
+from opsda.cycle.assimilation import Feedback, Inflation, compare
+from opsda.cycle.monitor import statistics
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import FilterSettings
-from opsda.ensemble import Ensemble
+from opsda.cycle.settings.land import LandSettings
 from opsda.grids.sphere import unit_vectors
-from opsda.ingest.land import LandFiles
+from opsda.ingest.members.land import LandFiles
 from opsda.ingest.qc.screening import Screen
 from opsda.land.grid import LandGrid, Soil
 from opsda.land.model import FIELD
 from opsda.land.patches import Patch, Readings, analyse_patches
-from opsda.observations import QC, Observations
+from opsda.obs.observations import QC, Observations
 from opsda.operators.window import nearest_hours
-from opsda.times import HOUR
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats, Ints, Mask
+from opsda.support.times import HOUR
 
 
 def land_files(settings: LandSettings) -> LandFiles:

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda import files
-from opsda.cycle import statistics
-from opsda.cycle.analysis import write_feedback
+from opsda.cycle.assimilation import write_feedback
 from opsda.cycle.land.analysis import LandScreen, analyse_land, land_files, log_water, observe
-from opsda.cycle.land.settings import changed, refuse_other_realm
-from opsda.cycle.log import Log
-from opsda.cycle.run import FEEDBACK, FORMAT, SUMMARY
+from opsda.cycle.monitor import statistics
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import FilterSettings
-from opsda.ensemble import Ensemble
-from opsda.errors import InputError
+from opsda.cycle.settings.land import changed, refuse_other_realm
+from opsda.cycle.store.run import FEEDBACK, FORMAT, SUMMARY
 from opsda.ingest.netcdf import open_dataset
 from opsda.land.model import FIELD
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
 from opsda.operators.window import window
+from opsda.state.ensemble import Ensemble
+from opsda.support import files
+from opsda.support.errors import InputError
 
 
 def is_land(member: Path, settings: FilterSettings) -> bool:

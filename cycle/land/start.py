@@ -6,20 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.cycle.create import create_run
 from opsda.cycle.land.analysis import land_files
 from opsda.cycle.land.states import read_land
 from opsda.cycle.land.step import soil_model
-from opsda.cycle.log import Log
-from opsda.cycle.run import ANALYSIS, Run
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
-from opsda.ensemble import Ensemble
-from opsda.errors import InputError
+from opsda.cycle.start.create import create_run
+from opsda.cycle.store.run import ANALYSIS, Run
 from opsda.land.model import FIELD
 from opsda.land.rain import perturb_moisture
-from opsda.seeds import generator
-from opsda.settings import merge, resolve
-from opsda.times import HOUR, iso
+from opsda.state.ensemble import Ensemble
+from opsda.support.errors import InputError
+from opsda.support.seeds import generator
+from opsda.support.settings import merge, resolve
+from opsda.support.times import HOUR, iso
 
 
 def init_land(directory: Path, sources: Sequence[Path], settings: Settings) -> None:

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from pyproj import CRS
 
-from opsda import netcdf
-from opsda.cycle.states import FORMAT, open_stored
-from opsda.cycle.stored_domain import put
-from opsda.ensemble import Ensemble
+from opsda.cycle.store.states import FORMAT, open_stored
+from opsda.cycle.store.stored_domain import put
 from opsda.land.grid import LandGrid, Soil
 from opsda.land.model import FIELD
+from opsda.state.ensemble import Ensemble
+from opsda.support import netcdf
 
 
 def write_land(path: Path, soil: Soil, ensemble: Ensemble, title: str) -> None:

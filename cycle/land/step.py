@@ -3,19 +3,19 @@
 from functools import cached_property
 from pathlib import Path
 
-from opsda.cycle.analysis import write_feedback
-from opsda.cycle.health import Concern
+from opsda.cycle.assimilation import write_feedback
 from opsda.cycle.land.analysis import LandScreen, analyse_land, log_water, observe
 from opsda.cycle.land.states import read_land, write_land
-from opsda.cycle.run import ANALYSIS, BACKGROUND, FEEDBACK, Run, Summary
+from opsda.cycle.monitor.health import Concern
 from opsda.cycle.step import Cycle
-from opsda.ensemble import Ensemble
-from opsda.ingest.land import RainFile
+from opsda.cycle.store.run import ANALYSIS, BACKGROUND, FEEDBACK, Run, Summary
+from opsda.ingest.members.land import RainFile
 from opsda.ingest.qc.screening import Screen
 from opsda.land.grid import Soil
 from opsda.land.model import SoilModel
 from opsda.land.rain import Perturbed, Rain, Storms
 from opsda.operators.window import window_times
+from opsda.state.ensemble import Ensemble
 
 
 def soil_model(run: Run, soil: Soil) -> SoilModel:

@@ -12,18 +12,18 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.cycle.log import Log
-from opsda.cycle.member_files import MemberFiles
 from opsda.cycle.models import restarts, supervisor
 from opsda.cycle.models.launch import Attempt, Launcher, LocalLauncher
 from opsda.cycle.models.slurm import SlurmLauncher
 from opsda.cycle.models.templates import fill
-from opsda.cycle.run import Run, sha256
-from opsda.ensemble import Ensemble
-from opsda.errors import InputError
-from opsda.grids.domain import Domain
-from opsda.simd import thread_count
-from opsda.times import HOUR, format_duration, iso, stamp
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.run import Run, sha256
+from opsda.ingest.members.member_files import MemberFiles
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.errors import InputError
+from opsda.support.simd import thread_count
+from opsda.support.times import HOUR, format_duration, iso, stamp
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """From the settings to a model."""
 
-from opsda.cycle.log import Log
-from opsda.cycle.run import Run
-from opsda.grids.domain import Domain
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.run import Run
 from opsda.models.interface import Model
+from opsda.state.domain import Domain
 
 
 def make_model(run: Run, domain: Domain, log: Log, first_member: int = 0) -> Model:

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from opsda import plugins
-from opsda.cycle.log import Log
-from opsda.cycle.models.settings import ModelSettings
-from opsda.ensemble import Ensemble
-from opsda.errors import InputError, OpsdaError
-from opsda.grids.domain import Domain
-from opsda.times import iso
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.settings.model import ModelSettings
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support import plugins
+from opsda.support.errors import InputError, OpsdaError
+from opsda.support.times import iso
 
 ENTRY_POINTS = "opsda.models"
 

@@ -12,10 +12,10 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from opsda import files
-from opsda.cycle.run import ANALYSIS, Run
-from opsda.errors import OpsdaError
-from opsda.times import parse_time, stamp
+from opsda.cycle.store.run import ANALYSIS, Run
+from opsda.support import files
+from opsda.support.errors import OpsdaError
+from opsda.support.times import parse_time, stamp
 
 RESTARTS = "restarts"
 

@@ -14,12 +14,12 @@ from importlib import resources
 from math import ceil
 from pathlib import Path
 
-from opsda.cycle.log import Log
 from opsda.cycle.models.launch import SUPERVISOR, Attempt, environment
-from opsda.cycle.models.settings import LauncherSettings
-from opsda.errors import InputError, OpsdaError
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.settings.launcher import LauncherSettings
 from opsda.ingest.text import read_text
-from opsda.times import format_duration
+from opsda.support.errors import InputError, OpsdaError
+from opsda.support.times import format_duration
 
 FIRST_POLL, LAST_POLL = 1.0, 30.0
 """Seconds between questions to Slurm, which grow as the members run on."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from string import Formatter
 
-from opsda.times import stamp
+from opsda.support.times import stamp
 
 Values = Mapping[str, str | int | datetime]
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.cycle.statistics import TRIMMED
-from opsda.errors import OpsdaError
-from opsda.ingest.ioda.read import read_feedback
-from opsda.observations import Variable
-from opsda.terminal import table
+from opsda.cycle.monitor.statistics import TRIMMED
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.obs.observations import Variable
+from opsda.support.errors import OpsdaError
+from opsda.support.terminal import table
 
 ROWS = {
     "land surface pressure, hPa": ("land", Variable.SURFACE_PRESSURE, 0.01),

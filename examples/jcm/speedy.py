@@ -17,9 +17,9 @@ from jcm.physics_interface import PhysicsState
 from jcm.terrain import TerrainData
 
 from opsda import Domain, Ensemble, HybridLevels, InputError, Mesh
-from opsda.arrays import Floats
-from opsda.ensemble import ATMOSPHERE
-from opsda.times import HOUR
+from opsda.state.ensemble import ATMOSPHERE
+from opsda.support.arrays import Floats
+from opsda.support.times import HOUR
 
 TRUNCATIONS = (21, 31)
 _STEP_MINUTES = 30

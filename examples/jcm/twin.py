@@ -11,20 +11,20 @@ from pathlib import Path
 import numpy as np
 from speedy import TRUNCATIONS, Speedy
 
-from opsda.additive import add_noise
-from opsda.blas import one_blas_thread
-from opsda.cycle.create import create_run, require_room
 from opsda.cycle.driver import drive
-from opsda.cycle.log import Log
-from opsda.cycle.run import Run
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
-from opsda.cycle.states import read_state
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.errors import OpsdaError
-from opsda.ingest.csv.write import write_csv
-from opsda.seeds import generator
-from opsda.settings import Tables, resolve
-from opsda.times import stamp
+from opsda.cycle.start.create import create_run, require_room
+from opsda.cycle.store.run import Run
+from opsda.cycle.store.states import read_state
+from opsda.ingest.observations.tables.write import write_csv
+from opsda.methods.additive import add_noise
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.blas import one_blas_thread
+from opsda.support.errors import OpsdaError
+from opsda.support.seeds import generator
+from opsda.support.settings import Tables, resolve
+from opsda.support.times import stamp
 from opsda.verify.twin.demo import show
 from opsda.verify.twin.demo.run import Score
 from opsda.verify.twin.errors import error_and_spread

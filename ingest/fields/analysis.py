@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.errors import InputError
 from opsda.grids.mesh import Mesh
 from opsda.ingest.fields.field import Field, Level
 from opsda.ingest.fields.fitness import (
@@ -26,6 +24,8 @@ from opsda.initial.profiles import Profiles, fill_gaps
 from opsda.operators.pressure_levels import LAPSE_EXPONENT, thickness
 from opsda.operators.resampling import Resampling
 from opsda.physics import GRAVITY
+from opsda.support.arrays import Floats
+from opsda.support.errors import InputError
 
 _DEEPEST_LAND = -450 * GRAVITY
 

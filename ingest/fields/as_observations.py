@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
-from opsda.ensemble import ATMOSPHERE
-from opsda.errors import InputError
 from opsda.ingest.fields.field import Field, FieldFile, Level
 from opsda.ingest.fields.files import few, open_fields
 from opsda.ingest.fields.point_values import WINDS, PointValues, levels_of
 from opsda.ingest.fields.sample_points import sample_points
 from opsda.ingest.fields.settings import GriddedSettings
 from opsda.ingest.fields.states import State, gather
-from opsda.ingest.reading import Reading
+from opsda.ingest.observations.reading import Reading
 from opsda.initial.profiles import standard_temperature
-from opsda.observations import Observations, Variable
+from opsda.obs.observations import Observations, Variable
 from opsda.physics import GRAVITY, saturation_humidity
-from opsda.times import to_datetime64
+from opsda.state.ensemble import ATMOSPHERE
+from opsda.support.arrays import Floats, Mask
+from opsda.support.errors import InputError
+from opsda.support.times import to_datetime64
 
 MAX_VALUES = 20_000_000
 """From one file."""

@@ -5,7 +5,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from opsda.arrays import Floats
+from opsda.support.arrays import Floats
 
 Dataset = netCDF4.Dataset
 Variable = Any  # netCDF4.Variable, which cannot be subscripted at run time

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.errors import InputError
 from opsda.ingest.fields.grids import Grid
+from opsda.support.arrays import Floats
+from opsda.support.errors import InputError
 
 
 @dataclass(frozen=True, order=True)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.errors import InputError
 from opsda.ingest.content import NETCDF_MAGIC, read_head, uncompressed
 from opsda.ingest.fields.field import Field, FieldFile
 from opsda.ingest.fields.grib_messages import find_start
 from opsda.ingest.fields.grids import RowGrid
+from opsda.support.arrays import Floats
+from opsda.support.errors import InputError
 
 _MOST_NAMED = 6
 

@@ -4,14 +4,14 @@ from typing import NoReturn
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
-from opsda.errors import InputError
 from opsda.grids.mesh import Mesh
 from opsda.ingest.fields.field import Field, Level
 from opsda.ingest.fields.grids import Grid
 from opsda.ingest.fields.quantities import UNITS
 from opsda.ingest.fields.states import State
 from opsda.physics import GRAVITY
+from opsda.support.arrays import Floats, Mask
+from opsda.support.errors import InputError
 
 NEEDED = ("temperature", "eastward_wind", "northward_wind")
 MIN_LEVELS, LOW_ENOUGH_HPA, HIGH_ENOUGH_HPA = 4, 850, 300

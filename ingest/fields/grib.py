@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from opsda.arrays import Floats
 from opsda.ingest.fields.field import (
     SEA_LEVEL,
     SURFACE,
@@ -18,10 +17,11 @@ from opsda.ingest.fields.field import (
     Level,
     UnusableError,
 )
-from opsda.ingest.fields.grib_grids import Layout, read_layout
+from opsda.ingest.fields.grib_grids import GribGrid, read_layout
 from opsda.ingest.fields.grib_handle import GribError, Handle
 from opsda.ingest.fields.grib_messages import Record, records
 from opsda.ingest.fields.quantities import Quantity, identify
+from opsda.support.arrays import Floats
 
 # Name, unit, edition 2's (discipline, category, number), and ecCodes' short names for edition 1.
 # Edition 2 goes by number because ecCodes takes milliseconds to find each short name there.
@@ -56,7 +56,7 @@ def open_grib(path: Path, source: Path) -> Iterator[FieldFile]:
     """`source` holds the uncompressed bytes of `path`."""
     with source.open("rb") as stream, mmap.mmap(stream.fileno(), 0, prot=mmap.PROT_READ) as content:
         file, editions = FieldFile(path, "GRIB"), set()
-        layouts: dict[str, Layout] = {}
+        layouts: dict[str, GribGrid] = {}
         for record in records(content, file.damage):
             editions.add(record.edition)
             try:
@@ -79,7 +79,7 @@ def _take(content: mmap.mmap, record: Record) -> bytes:
 
 
 def _describe(
-    path: Path, content: mmap.mmap, record: Record, handle: Handle, layouts: dict[str, Layout]
+    path: Path, content: mmap.mmap, record: Record, handle: Handle, layouts: dict[str, GribGrid]
 ) -> Field:
     name, units = _parameter(handle, record.edition)
     try:
@@ -108,7 +108,7 @@ def _describe(
 
 
 def _load(
-    path: Path, content: mmap.mmap, record: Record, layout: Layout, quantity: Quantity
+    path: Path, content: mmap.mmap, record: Record, layout: GribGrid, quantity: Quantity
 ) -> Floats:
     try:
         with Handle(_take(content, record)) as handle:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import eccodes
 import numpy as np
 
-from opsda.arrays import Floats, Ints
 from opsda.ingest.fields.field import UnusableError
 from opsda.ingest.fields.grib_handle import GribError, Handle
 from opsda.ingest.fields.grids import (
@@ -18,6 +17,7 @@ from opsda.ingest.fields.grids import (
     ReducedGrid,
     reorder,
 )
+from opsda.support.arrays import Floats, Ints
 
 _CONVERT = "convert it to a latitude–longitude grid, for instance with `cdo remapbil,r360x181`"
 _MAP_STEPS = {
@@ -29,7 +29,7 @@ _MAP_STEPS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class GribGrid:
     grid: Grid
     stored: int
     """The number of values in a message."""
@@ -37,7 +37,7 @@ class Layout:
     """Stored values -> values in the grid's order."""
 
 
-def read_layout(handle: Handle) -> Layout:
+def read_layout(handle: Handle) -> GribGrid:
     kind = handle.text("gridType")
     if kind.endswith("sh"):
         raise UnusableError(
@@ -57,10 +57,10 @@ def read_layout(handle: Handle) -> Layout:
         raise UnusableError(f"on a grid ({kind}) without usable positions; {_CONVERT}") from None
     except ValueError as error:
         raise UnusableError(f"on a grid with {error}") from None
-    return Layout(grid, points, lambda values: values)
+    return GribGrid(grid, points, lambda values: values)
 
 
-def _rectangle(handle: Handle, kind: str, points: int) -> Layout:
+def _rectangle(handle: Handle, kind: str, points: int) -> GribGrid:
     ni, nj = handle.integer("Ni"), handle.integer("Nj")
     if ni * nj != points:
         raise ValueError(f"{ni} × {nj} points said to be {points}")
@@ -78,7 +78,7 @@ def _rectangle(handle: Handle, kind: str, points: int) -> Layout:
             lines[1::2] = lines[1::2, ::-1]
         return reorder(lines.T if by_column else lines, rows, columns)
 
-    return Layout(grid, points, arrange)
+    return GribGrid(grid, points, arrange)
 
 
 def _latitudes(handle: Handle, count: int) -> Floats:
@@ -133,7 +133,7 @@ def _projected(handle: Handle, kind: str, ni: int, nj: int) -> tuple[Grid, Ints,
     return ProjectedGrid(projection, np.sort(x), np.sort(y)), np.argsort(y), np.argsort(x)
 
 
-def _whole_circles(handle: Handle, points: int) -> Layout | None:
+def _whole_circles(handle: Handle, points: int) -> GribGrid | None:
     counts = handle.integers("pl")
     first, last = (handle.real(f"longitudeOf{end}GridPointInDegrees") for end in ("First", "Last"))
     if counts.sum() != points or len(counts) < 2 or counts.min() < 1:
@@ -146,4 +146,4 @@ def _whole_circles(handle: Handle, points: int) -> Layout | None:
     def arrange(values: Floats) -> Floats:
         return np.concatenate([values[ends[row] - counts[row] : ends[row]] for row in rows])
 
-    return Layout(ReducedGrid(latitudes[rows], counts[rows]), points, arrange)
+    return GribGrid(ReducedGrid(latitudes[rows], counts[rows]), points, arrange)

@@ -7,7 +7,7 @@ from typing import IO, Any, Self
 import eccodes
 import numpy as np
 
-from opsda.arrays import Floats
+from opsda.support.arrays import Floats
 
 GribError = eccodes.CodesInternalError
 

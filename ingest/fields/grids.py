@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.grids.mesh import Mesh, Stencil
 from opsda.grids.sphere import triangle_area, unit_vectors
+from opsda.support.arrays import Floats, Ints, Mask
 
 MAX_POINTS = 300_000_000
 """In one field. A global grid of one arc minute has 233 million."""

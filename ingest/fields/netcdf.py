@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.errors import InputError
 from opsda.ingest.fields import cf, netcdf_names
 from opsda.ingest.fields.cf import Dataset, Variable, attribute
 from opsda.ingest.fields.field import SURFACE, DamagedError, Field, FieldFile, Level, UnusableError
 from opsda.ingest.fields.netcdf_axes import Axes
-from opsda.ingest.fields.netcdf_grids import Layout, Layouts, is_position
+from opsda.ingest.fields.netcdf_grids import NetcdfGrid, NetcdfGrids, is_position
 from opsda.ingest.fields.quantities import UNITS, Quantity, identify
 from opsda.ingest.netcdf import checked_dataset
+from opsda.support.arrays import Floats
+from opsda.support.errors import InputError
 
 MAX_FIELDS = 2_000_000
 """In one variable. A year of hourly analyses on 137 levels has 1.2 million."""
@@ -29,7 +29,7 @@ _MESHES = {"grid_corner_lat": "a SCRIP", "cellsOnVertex": "an MPAS"}
 def open_netcdf(path: Path, source: Path) -> Iterator[FieldFile]:
     """`source` holds the uncompressed bytes of `path`."""
     with checked_dataset(path, source) as dataset:
-        file, layouts = FieldFile(path, "NetCDF"), Layouts(dataset)
+        file, layouts = FieldFile(path, "NetCDF"), NetcdfGrids(dataset)
         for variable in filter(_could_be_field, dataset.variables.values()):
             try:
                 with _reading(path, variable):
@@ -57,7 +57,7 @@ def _could_be_field(variable: Variable) -> bool:
 
 
 def _fields(
-    file: FieldFile, dataset: Dataset, variable: Variable, layouts: Layouts
+    file: FieldFile, dataset: Dataset, variable: Variable, layouts: NetcdfGrids
 ) -> Iterator[Field]:
     layout = layouts.of(variable)
     if layout is None:
@@ -97,7 +97,7 @@ def _fields(
 
 
 def _load(
-    path: Path, variable: Variable, place: dict[str, int], layout: Layout, quantity: Quantity
+    path: Path, variable: Variable, place: dict[str, int], layout: NetcdfGrid, quantity: Quantity
 ) -> Floats:
     index: Any = tuple(place.get(name, slice(None)) for name in variable.dimensions)
     with _reading(path, variable):
@@ -110,7 +110,7 @@ def _load(
     return quantity.to_si(layout.arrange(values))
 
 
-def _cache_one_field(variable: Variable, layout: Layout) -> None:
+def _cache_one_field(variable: Variable, layout: NetcdfGrid) -> None:
     """A chunk that spans many levels should be decompressed once, not once for each."""
     chunks = variable.chunking()
     if isinstance(chunks, list):

@@ -8,10 +8,10 @@ from typing import Any
 import cftime
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.ingest.fields.cf import Dataset, Variable, attribute, candidates, numbers
 from opsda.ingest.fields.field import Level, UnusableError
 from opsda.ingest.fields.quantities import pascals_per, plain
+from opsda.support.arrays import Floats
 
 _LEVEL = r"p|z|pres(sure)?\d*|p?lev(el)?s?\d*|ilev|(pressure|model)_level|isobaric\w*|height\w*"
 _TIME = r"(valid_?|forecast_reference_|ref)?time\d*|t"

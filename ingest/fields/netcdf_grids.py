@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.ingest.fields.cf import Dataset, Variable, attribute, candidates, numbers
 from opsda.ingest.fields.field import UnusableError
 from opsda.ingest.fields.grids import MAX_POINTS, Grid, LatLonGrid, PointGrid, reorder
 from opsda.ingest.fields.quantities import plain
+from opsda.support.arrays import Floats
 
 _NAMES = {
     "latitude": r"(x|nav_|grid_center_|c)?lat(itude)?s?(_?\d|cell)?",
@@ -24,21 +24,21 @@ _MAP_AXES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class NetcdfGrid:
     grid: Grid
     dimensions: tuple[str, ...]
     arrange: Callable[[Floats], Floats]
     """Values along `dimensions` -> values in the grid's order."""
 
 
-class Layouts:
+class NetcdfGrids:
     """The grids of one file, each worked out once."""
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
-        self._known: dict[tuple[str, str], Layout] = {}
+        self._known: dict[tuple[str, str], NetcdfGrid] = {}
 
-    def of(self, variable: Variable) -> Layout | None:
+    def of(self, variable: Variable) -> NetcdfGrid | None:
         """None for a variable that does not lie on a horizontal grid."""
         others = [other for other in candidates(self.dataset, variable) if other.dimensions]
         mapping = self.dataset.variables.get(attribute(variable, "grid_mapping"))
@@ -54,7 +54,7 @@ class Layouts:
                 raise UnusableError(f"on a grid with {error}") from None
         return self._known[x.name, y.name]
 
-    def _read(self, x: Variable, y: Variable, mapping: Variable | None) -> Layout:
+    def _read(self, x: Variable, y: Variable, mapping: Variable | None) -> NetcdfGrid:
         dimensions = tuple(dict.fromkeys(y.dimensions + x.dimensions))
         points = np.prod([float(len(self.dataset.dimensions[name])) for name in dimensions])
         if points > MAX_POINTS:
@@ -66,11 +66,11 @@ class Layouts:
             raise ValueError(f"{x.name} or {y.name} missing, or not a position in degrees")
         if x.dimensions == y.dimensions:
             grid = PointGrid(lon.ravel() % 360, lat.ravel(), self._corners(x, y))
-            return Layout(grid, dimensions, np.ravel)
+            return NetcdfGrid(grid, dimensions, np.ravel)
         if lon.ndim > 1 or lat.ndim > 1:
             raise ValueError(f"{x.name} and {y.name} of different shapes")
         regular, rows, columns = LatLonGrid.arrange(lat, lon)
-        return Layout(regular, dimensions, lambda values: reorder(values, rows, columns))
+        return NetcdfGrid(regular, dimensions, lambda values: reorder(values, rows, columns))
 
     def _corners(self, x: Variable, y: Variable) -> tuple[Floats, Floats] | None:
         outlines = []
@@ -114,11 +114,13 @@ def _degrees(variable: Variable, axis: Variable) -> Floats:
     return np.degrees(numbers(variable)) if in_radians else numbers(variable)
 
 
-def _projected(x: Variable, y: Variable, mapping: Variable) -> Layout:
+def _projected(x: Variable, y: Variable, mapping: Variable) -> NetcdfGrid:
     from opsda.ingest.fields.projected import ProjectedGrid, Projection
 
     projection = Projection({name: mapping.getncattr(name) for name in mapping.ncattrs()})
     xs, ys = (numbers(axis) * (1000 if attribute(axis, "units") == "km" else 1) for axis in (x, y))
     grid = ProjectedGrid(projection, np.sort(xs), np.sort(ys))
     rows, columns = np.argsort(ys), np.argsort(xs)
-    return Layout(grid, y.dimensions + x.dimensions, lambda values: reorder(values, rows, columns))
+    return NetcdfGrid(
+        grid, y.dimensions + x.dimensions, lambda values: reorder(values, rows, columns)
+    )

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.ingest.fields.field import DamagedError, Field, Level
 from opsda.ingest.fields.grids import Grid
 from opsda.ingest.fields.states import State
 from opsda.initial.humidity import from_relative
 from opsda.operators.pressure_levels import LAPSE_EXPONENT
 from opsda.operators.resampling import Resampling
+from opsda.support.arrays import Floats
 
 WINDS = ("eastward_wind", "northward_wind")
 

@@ -7,10 +7,10 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike
 
-from opsda.arrays import Floats
 from opsda.grids.mesh import Stencil
 from opsda.grids.sphere import east_north, unit_vectors
 from opsda.ingest.fields.grids import Grid, between, flat_positions
+from opsda.support.arrays import Floats
 
 
 class Projection:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import ATMOSPHERE
 from opsda.ingest.fields.field import SEA_LEVEL, SURFACE, Level, UnusableError
 from opsda.physics import GRAVITY, ZERO_CELSIUS
+from opsda.state.ensemble import ATMOSPHERE
+from opsda.support.arrays import Floats
 
 UNITS = ATMOSPHERE | {
     "geopotential": "m2/s2",

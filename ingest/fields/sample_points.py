@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints
-from opsda.errors import InputError
 from opsda.ingest.fields.settings import GriddedSettings
 from opsda.ingest.text import read_text
 from opsda.physics import EARTH_RADIUS
+from opsda.support.arrays import Floats, Ints
+from opsda.support.errors import InputError
 
 _GOLDEN_ANGLE = 180 * (3 - 5**0.5)
 _HEADS = {"lat": r"lat(itude)?\b.*", "lon": r"(lon|long|longitude|lng)\b.*"}

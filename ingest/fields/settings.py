@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from opsda.settings import ListOf, Section
+from opsda.support.settings import ListOf, Section
 
 Name = Literal[
     "temperature", "eastward_wind", "northward_wind", "specific_humidity", "surface_pressure"

@@ -9,7 +9,7 @@ import numpy as np
 
 from opsda.ingest.fields.field import Field, Level
 from opsda.ingest.fields.quantities import UNITS
-from opsda.times import iso
+from opsda.support.times import iso
 
 
 @dataclass(frozen=True, eq=False)

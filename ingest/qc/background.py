@@ -7,11 +7,11 @@ this case from that of one faulty platform.
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Mask, Texts
 from opsda.ingest.grouping import distinct, group_key
 from opsda.ingest.qc import kinds
 from opsda.ingest.qc.thinning import boxes
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
+from opsda.support.arrays import Floats, Ints, Mask, Texts
 
 LARGE_SAMPLE = 50
 _FEWEST_SITES = 10

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from opsda import etc, physics
-from opsda.arrays import Floats, Ints, Mask
 from opsda.ingest.grouping import beside, group_key, levels
 from opsda.ingest.qc import kinds
 from opsda.ingest.qc.error_table import ErrorTable, Profile, read_error_table
-from opsda.observations import Observations, Variable
+from opsda.obs.observations import Observations, Variable
+from opsda.support.arrays import Floats, Ints, Mask
 
 BUILT_IN = Path(etc.__file__).with_name("observation_errors.toml")
 

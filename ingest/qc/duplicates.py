@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.grids.sphere import unit_vectors
 from opsda.ingest.grouping import distinct, group_key
 from opsda.ingest.platforms import is_anonymous, station_key
 from opsda.ingest.qc import kinds
-from opsda.observations import Observations, Variable
+from opsda.obs.observations import Observations, Variable
 from opsda.physics import EARTH_RADIUS
+from opsda.support.arrays import Floats, Ints, Mask
 
 
 class _Slack(NamedTuple):

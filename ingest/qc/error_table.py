@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
-from opsda.errors import InputError
 from opsda.ingest.platforms import checked_platform
 from opsda.ingest.qc.kinds import HUMIDITY, QUANTITIES, SURFACE_PRESSURE, TEMPERATURE, WIND
 from opsda.ingest.text import read_text
+from opsda.support.arrays import Floats, Mask
+from opsda.support.errors import InputError
 
 _GSI_HEADING = re.compile(r"\s*(\d{1,3})\s+OBSERVATION\s+TYPE\s*", re.IGNORECASE)
 _GSI_LEVELS = 33

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Mask
-from opsda.observations import STANDARD_VARIABLES, SURFACE_PLATFORMS, Observations, Variable
+from opsda.obs.observations import STANDARD_VARIABLES, SURFACE_PLATFORMS, Observations, Variable
+from opsda.support.arrays import Floats, Ints, Mask
 
 QUANTITIES = ("temperature", "wind", "humidity", "surface_pressure")
 """Variables that share an error and are thinned together."""

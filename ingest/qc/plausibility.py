@@ -4,12 +4,12 @@ from datetime import datetime
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.ingest.grouping import beside
 from opsda.ingest.qc import kinds
-from opsda.observations import QC, Observations, Variable
-from opsda.quantities import SOIL_MOISTURE
-from opsda.times import to_datetime64
+from opsda.obs.observations import QC, Observations, Variable
+from opsda.obs.quantities import SOIL_MOISTURE
+from opsda.support.arrays import Floats, Ints, Mask
+from opsda.support.times import to_datetime64
 
 RANGES = {
     Variable.TEMPERATURE: (150.0, 350.0),

@@ -13,15 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Mask
-from opsda.errors import InputError
 from opsda.ingest.grouping import distinct
 from opsda.ingest.platforms import checked_platform, station_key
 from opsda.ingest.qc.kinds import QUANTITIES, QUANTITY_OF
 from opsda.ingest.text import doubtful_names, read_text
-from opsda.observations import STANDARD_VARIABLES, Observations
-from opsda.quantities import entry_for
-from opsda.times import parse_time, to_datetime64
+from opsda.obs.observations import STANDARD_VARIABLES, Observations
+from opsda.obs.quantities import entry_for
+from opsda.support.arrays import Mask
+from opsda.support.errors import InputError
+from opsda.support.times import parse_time, to_datetime64
 
 _WORD = re.compile(r"""[\s,;]*(?:"((?:[^"]|"")*)"|(#.*)|([^\s,;"#]+)|("))""")
 _HEADINGS = ("station", "stations", "station_id", "id")

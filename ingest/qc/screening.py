@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
 from opsda.ingest import grouping
 from opsda.ingest.platforms import PLATFORMS, station_key
 from opsda.ingest.qc import kinds, plausibility
@@ -15,12 +14,14 @@ from opsda.ingest.qc.background import find_outliers
 from opsda.ingest.qc.default_errors import BUILT_IN, DefaultErrors
 from opsda.ingest.qc.duplicates import find_duplicates
 from opsda.ingest.qc.reject_list import listed, read_reject_list
+from opsda.ingest.qc.settings import QCSettings
 from opsda.ingest.qc.thinning import find_surplus
-from opsda.ingest.settings import ObservationSettings, QCSettings
+from opsda.ingest.settings import ObservationSettings
 from opsda.ingest.text import doubtful_names
-from opsda.observations import QC, Observations, Variable
+from opsda.obs.observations import QC, Observations, Variable
 from opsda.operators.own import load_operators
-from opsda.times import to_datetime64
+from opsda.support.arrays import Floats, Mask
+from opsda.support.times import to_datetime64
 
 
 class Screen:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.ingest.grouping import distinct, group_key, levels, run_starts
 from opsda.ingest.platforms import SOUNDINGS
 from opsda.ingest.qc import kinds
-from opsda.observations import Observations, Variable
+from opsda.obs.observations import Observations, Variable
 from opsda.physics import EARTH_RADIUS
+from opsda.support.arrays import Floats, Ints, Mask
 
 _STANDARD_LEVELS = 100.0 * np.array(
     [1000, 925, 850, 700, 500, 400, 300, 250, 200, 150, 100, 70, 50, 30, 20, 10]

@@ -1,4 +1,4 @@
-from opsda.arrays import Floats, Ints, Mask
+from opsda.support.arrays import Floats, Ints, Mask
 
 def locate(
     points: Floats, first: Ints, vectors: Floats, cells: Ints, neighbours: Ints

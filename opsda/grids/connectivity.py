@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Mask
-from opsda.errors import InputError
 from opsda.grids.sphere import triangle_area
+from opsda.support.arrays import Floats, Ints, Mask
+from opsda.support.errors import InputError
 
 MAX_SKEW = 0.8
 """The largest |cosine| of a corner of a quadrilateral: its angles lie between 37° and 143°."""

@@ -4,11 +4,11 @@ from numbers import Integral
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints
-from opsda.errors import InputError
 from opsda.grids import _search
 from opsda.grids.mesh import Mesh
 from opsda.grids.sphere import lon_lat
+from opsda.support.arrays import Floats, Ints
+from opsda.support.errors import InputError
 
 LOBATTO_POINTS = np.array([-1, -(5**-0.5), 5**-0.5, 1])
 LOBATTO_WEIGHTS = np.array([1, 5, 5, 1]) / 6

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opsda.arrays import Floats, Ints, Mask
-from opsda.errors import InputError
 from opsda.grids import _search, connectivity
 from opsda.grids.sphere import unit_vectors
+from opsda.support.arrays import Floats, Ints, Mask
+from opsda.support.errors import InputError
 
 _STARTS = 12
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from opsda import files
-from opsda.arrays import Floats
-from opsda.errors import OpsdaError
 from opsda.grids.remap_cells import Cells, overlaps
+from opsda.support import files
+from opsda.support.arrays import Floats
+from opsda.support.errors import OpsdaError
 
 FORMAT = 1
 LEAST_COVER = 0.9

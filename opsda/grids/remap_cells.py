@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from opsda.arrays import Floats, Ints
 from opsda.grids.mesh import Mesh, Stencil
+from opsda.support.arrays import Floats, Ints
 
 _SAMPLES_ACROSS = 10
 _MOST_SAMPLES = 3e6

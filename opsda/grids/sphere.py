@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opsda.arrays import Floats
+from opsda.support.arrays import Floats
 
 
 def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Floats:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from opsda.arrays import Floats
+from opsda.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
-from opsda.arrays import Floats, Ints
 from opsda.impact.estimate import Sources
 from opsda.letkf.localization import Points
+from opsda.support.arrays import Floats, Ints
 
 class GridSum:
     def __init__(

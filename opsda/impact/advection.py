@@ -9,14 +9,14 @@ from math import ceil
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.assimilation import grid_points
-from opsda.ensemble import Ensemble
-from opsda.grids.domain import Domain
 from opsda.grids.sphere import east_north, lon_lat
 from opsda.impact.estimate import placed
 from opsda.letkf.localization import Points
+from opsda.methods.update import grid_points
 from opsda.physics import EARTH_RADIUS
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 
 _LONGEST_STEP = 3 * 3600
 

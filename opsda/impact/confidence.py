@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import correlate
 
-from opsda.arrays import Floats, Ints
-from opsda.ensemble import ATMOSPHERE
 from opsda.impact.estimate import Envelopes
 from opsda.letkf.localization import Localization, gaspari_cohn
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
 from opsda.physics import EARTH_RADIUS
+from opsda.state.ensemble import ATMOSPHERE
+from opsda.support.arrays import Floats, Ints
 
 BANDS = 12
 """Of the observation's latitude, from the south."""

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from opsda import simd
-from opsda.arrays import Floats, Ints
 from opsda.letkf.localization import REACH, Localization, Points
-from opsda.letkf.network import Evidence, Network, tiles
+from opsda.letkf.network import LocalObservations, Network, tiles
+from opsda.support import simd
+from opsda.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from opsda.impact import _kernel as kernel
@@ -77,7 +77,9 @@ class Sources:
             if not 0 <= self.kind.min() <= self.kind.max() < len(localization.factors):
                 raise ValueError("an observation is of a kind that has no envelope")
             localization = Localization(localization.reach / REACH, radius=localization.radius)
-        self.network = Network(Evidence(points, perturbations, innovation, error), localization)
+        self.network = Network(
+            LocalObservations(points, perturbations, innovation, error), localization
+        )
         gain = innovation / (2 * (self.members - 1) * np.square(error, dtype=float))
         self.rows = _padded(gain[self.order, None] * self.network.rows[:, : self.members])
 

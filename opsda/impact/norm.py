@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.grids.domain import Domain
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
 from opsda.physics import CP_DRY, LATENT_HEAT, R_DRY
+from opsda.state.domain import Domain
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats, Mask
 
 REFERENCE_TEMPERATURE = 280.0
 REFERENCE_PRESSURE = 1e5

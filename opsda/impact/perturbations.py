@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.impact.estimate import placed
 from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import Localization, Points
-from opsda.letkf.network import Evidence
+from opsda.letkf.network import LocalObservations
+from opsda.support.arrays import Floats, Ints, Mask
 
 MOST_UNDONE = 0.95
 """Undoing a stronger relaxation would magnify the round-off of stored members too much."""
@@ -44,7 +44,11 @@ def _numbered(*keys: Floats | Ints) -> Ints:
 
 
 def at_observations(
-    evidence: Evidence, predicted: Floats, where: Points, inflation: Floats, method: Method
+    local_obs: LocalObservations,
+    predicted: Floats,
+    where: Points,
+    inflation: Floats,
+    method: Method,
 ) -> Floats:
     """Yᵃ, at each value's own time: its `predicted` members are analysed as a field's are.
 
@@ -72,7 +76,7 @@ def at_observations(
         values = np.zeros((slot[group].max() + 1, *shape, predicted.shape[1]))
         values[slot[group], *at] = predicted[own]
         points = Points(position[own[first]], heights)
-        analyse([Target(field) for field in values], points, evidence, factors, plain)
+        analyse([Target(field) for field in values], points, local_obs, factors, plain)
         result[own] = values[slot[group], *at]
     return result - result.mean(1, keepdims=True)
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints
-from opsda.blas import one_blas_thread
-from opsda.ensemble import ATMOSPHERE, Ensemble
 from opsda.impact.confidence import CELLS, RISE_STEP, RISES, SHAPE, Table, band_of
 from opsda.impact.estimate import placed
 from opsda.letkf.localization import Points
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
 from opsda.physics import EARTH_RADIUS
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats, Ints
+from opsda.support.blas import one_blas_thread
 
 _PAIRS = 1 << 18
 """Of an observation and a point, at a time: what the processor's cache holds."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import ATMOSPHERE
 from opsda.impact.confidence import BANDS, CELLS, RISE_STEP, RISES, Table
 from opsda.letkf.localization import gaspari_cohn
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
+from opsda.state.ensemble import ATMOSPHERE
+from opsda.support.arrays import Floats
 
 _OWN_FIELD = {
     variable: list(ATMOSPHERE).index(name)

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from opsda.arrays import Floats
 from opsda.grids.mesh import Mesh
 from opsda.grids.sphere import east_north
 from opsda.initial.profiles import Profiles
 from opsda.physics import EARTH_RADIUS, GRAVITY, ROTATION_RATE
+from opsda.support.arrays import Floats
 
 _FREE_FLOW = 80000.0  # Pa: above most friction, and under the jets, where curvature matters
 _MEAN_HEIGHT_OF_1000_HPA = 95.0  # m; a mean sea-level pressure of about 1011 hPa

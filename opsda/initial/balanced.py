@@ -7,12 +7,12 @@ so it has no seams or poles, and its derivatives are exact.
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.grids.mesh import Mesh
 from opsda.grids.sphere import east_north
 from opsda.grids.vertical import HybridLevels
 from opsda.operators.pressure_levels import Bracket
 from opsda.physics import EARTH_RADIUS, R_DRY, ROTATION_RATE, saturation_humidity
+from opsda.support.arrays import Floats
 
 LENGTH = 8e5
 """Of the Gaussian correlation of ψ, in m."""

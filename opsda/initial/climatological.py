@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.grids.mesh import Mesh
 from opsda.initial.profiles import Profiles
 from opsda.operators.pressure_levels import thickness
 from opsda.operators.resampling import Resampling
 from opsda.physics import EARTH_RADIUS, R_DRY, ROTATION_RATE
+from opsda.support.arrays import Floats
 
 EDDY_SHIFT = 9.0
 """The most that eddies move in latitude, in degrees at 45°."""

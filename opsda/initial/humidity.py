@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.initial.profiles import STRATOSPHERIC_HUMIDITY
 from opsda.physics import ZERO_CELSIUS, saturation_vapour_pressure, specific_humidity
+from opsda.support.arrays import Floats
 
 _ALL_ICE = ZERO_CELSIUS - 23
 _STRATOSPHERE = 1e4  # Pa

@@ -6,11 +6,11 @@ Each function fills the members that it is given, so that a large ensemble is he
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from opsda.arrays import Floats
-from opsda.grids.domain import Domain
 from opsda.initial.balanced import Perturbations
 from opsda.initial.climatological import Climate, moves
 from opsda.initial.profiles import Profiles
+from opsda.state.domain import Domain
+from opsda.support.arrays import Floats
 
 Members = dict[str, Floats]
 """The fields of `ATMOSPHERE`, each (member, column, level)."""

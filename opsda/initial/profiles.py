@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.grids.vertical import HybridLevels
 from opsda.operators.pressure_levels import LAPSE_EXPONENT, Bracket, thickness
 from opsda.physics import R_DRY, saturation_humidity, virtual_temperature
+from opsda.support.arrays import Floats
 
 # The US Standard Atmosphere of 1976 at the joints of its layers: Pa, K.
 _STANDARD = np.array(

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from pyproj import CRS, Transformer
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.grids.sphere import unit_vectors
 from opsda.physics import EARTH_RADIUS
+from opsda.support.arrays import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from datetime import datetime
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
 from opsda.land.grid import Soil
-from opsda.times import HOUR
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.times import HOUR
 
 FIELD = "soil_moisture"
 EXPONENT = 5.39

@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import KDTree
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.grids.sphere import arc
 from opsda.land.grid import LandGrid, Soil
 from opsda.letkf.local import update
 from opsda.physics import EARTH_RADIUS
+from opsda.support.arrays import Floats, Ints, Mask
 
 _BLOCK = 1 << 21  # predicted values held at once
 

@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from opsda.arrays import Floats
 from opsda.land.grid import LandGrid, Soil
-from opsda.seeds import generator
+from opsda.support.arrays import Floats
+from opsda.support.seeds import generator
 
 Rain = Callable[[datetime], Floats]
 """(cell,): metres of water in the hour that starts then."""

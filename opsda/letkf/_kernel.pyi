@@ -1,10 +1,10 @@
 from collections.abc import Sequence
 
-from opsda.arrays import Floats, Ints
 from opsda.letkf.analysis import Target
 from opsda.letkf.localization import Points
 from opsda.letkf.network import Network
 from opsda.letkf.subsets import Subset
+from opsda.support.arrays import Floats, Ints
 
 class Workspace:
     def __init__(

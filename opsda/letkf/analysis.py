@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints
-from opsda.errors import OpsdaError
 from opsda.letkf.localization import Localization, Points
-from opsda.letkf.network import Evidence, Network, tiles
+from opsda.letkf.network import LocalObservations, Network, tiles
 from opsda.letkf.solver import kernel, workspace
 from opsda.letkf.subsets import Subset, schedule
-from opsda.simd import thread_count
+from opsda.support.arrays import Floats, Ints
+from opsda.support.errors import OpsdaError
+from opsda.support.simd import thread_count
 
 COLUMNS_PER_THREAD = 64
 """In one tile: enough to hide the search for candidates, few enough to keep the tile small."""
@@ -56,7 +56,7 @@ class Solution:
 def analyse(
     targets: Sequence[Target],
     points: Points,
-    evidence: Evidence,
+    local_obs: LocalObservations,
     inflation: Floats | float,
     method: Method,
     progress: Callable[[float], None] = lambda share: None,
@@ -70,7 +70,7 @@ def analyse(
     With a `subset`, weights are solved for on its columns and interpolated to the others.
     `probes` are the columns and levels of the points whose mean weights are wanted.
     """
-    shape, members = points.height.shape, evidence.predicted.shape[1]
+    shape, members = points.height.shape, local_obs.predicted.shape[1]
     for target in targets:
         _check(target, shape, members)
     if subset and len(subset.corners) != shape[0]:
@@ -88,8 +88,8 @@ def analyse(
         np.zeros((3, *shape)),
         np.zeros((len(distinct), members), np.float32),
     )
-    if len(evidence.observed):
-        network, done = Network(evidence, method.localization), 0
+    if len(local_obs.observed):
+        network, done = Network(local_obs, method.localization), 0
         for columns in job.interpolated(network, subset) if subset else job.full(network):
             done += len(columns)
             progress(done / shape[0])

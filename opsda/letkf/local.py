@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opsda.arrays import Floats, Mask
-from opsda.errors import InputError
 from opsda.letkf.solver import kernel, workspace
+from opsda.support.arrays import Floats, Mask
+from opsda.support.errors import InputError
 
 
 def update(

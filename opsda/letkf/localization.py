@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opsda.arrays import Floats
 from opsda.letkf.solver import kernel
+from opsda.support.arrays import Floats
 
 REACH = 2 * (10 / 3) ** 0.5
 """Where the Gaspari–Cohn function reaches zero, in units of its Gaussian look-alike's σ."""

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from opsda.arrays import Floats, Ints
 from opsda.letkf.localization import Localization, Points
 from opsda.letkf.solver import kernel
+from opsda.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class LocalObservations:
     """All that the filter needs to know of the observations."""
 
     points: Points
@@ -26,17 +26,17 @@ class Evidence:
 class Network:
     """Sorted by height once, so that any selection is too. Values at one position share a site."""
 
-    def __init__(self, evidence: Evidence, localization: Localization) -> None:
-        order = np.argsort(evidence.points.height, kind="stable")
-        members = evidence.predicted.shape[1]
-        mean = evidence.predicted.mean(axis=1, dtype=np.float64)[order]
+    def __init__(self, local_obs: LocalObservations, localization: Localization) -> None:
+        order = np.argsort(local_obs.points.height, kind="stable")
+        members = local_obs.predicted.shape[1]
+        mean = local_obs.predicted.mean(axis=1, dtype=np.float64)[order]
         self.localization = localization
         self.rows = np.zeros((len(order), kernel.padded_width(members)))
-        np.subtract(evidence.predicted[order], mean[:, None], out=self.rows[:, :members])
-        self.rows[:, members] = evidence.observed[order] - mean
-        self.precision = evidence.error[order].astype(np.float64) ** -2
-        self.height = evidence.points.height[order].astype(np.float64)
-        self.positions, self.site = _distinct(evidence.points.position[order].astype(np.float64))
+        np.subtract(local_obs.predicted[order], mean[:, None], out=self.rows[:, :members])
+        self.rows[:, members] = local_obs.observed[order] - mean
+        self.precision = local_obs.error[order].astype(np.float64) ** -2
+        self.height = local_obs.points.height[order].astype(np.float64)
+        self.positions, self.site = _distinct(local_obs.points.position[order].astype(np.float64))
         self._tree = KDTree(self.positions)
 
     def near(self, positions: Floats) -> tuple[Ints, Ints]:

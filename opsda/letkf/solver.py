@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ellipj, ellipkm1
 
-from opsda import simd
-from opsda.arrays import Floats
-from opsda.blas import one_blas_thread
-from opsda.errors import InputError
+from opsda.support import simd
+from opsda.support.arrays import Floats
+from opsda.support.blas import one_blas_thread
+from opsda.support.errors import InputError
 
 if TYPE_CHECKING:
     from opsda.letkf import _kernel as kernel

@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import KDTree
 
-from opsda.arrays import Floats, Ints
-from opsda.errors import InputError
 from opsda.grids.mesh import Mesh
+from opsda.support.arrays import Floats, Ints
+from opsda.support.errors import InputError
 
 FEWEST = 8
 _RELAXATIONS = 4

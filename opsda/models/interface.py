@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Protocol
 
-from opsda.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble
 
 
 class Model(Protocol):

@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
 from opsda.grids.sphere import unit_vectors
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 
 TIME_UNIT = timedelta(days=5)
 """Lorenz's own reading of the model's time, by which a step of 0.05 is six hours."""

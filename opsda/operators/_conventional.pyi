@@ -1,4 +1,4 @@
-from opsda.arrays import Floats, Ints
+from opsda.support.arrays import Floats, Ints
 
 def predict(
     temperature: Floats,

@@ -4,7 +4,7 @@ from cython cimport floating
 from libc.math cimport log, pow
 
 from opsda import physics
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
 
 cdef int TEMPERATURE = Variable.TEMPERATURE
 cdef int VIRTUAL_TEMPERATURE = Variable.VIRTUAL_TEMPERATURE

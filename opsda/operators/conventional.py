@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.errors import InputError
-from opsda.grids.domain import Domain
 from opsda.grids.mesh import Mesh, Stencil
 from opsda.grids.sphere import east_north
-from opsda.observations import QC, SURFACE_PLATFORMS, Observations, Variable
+from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations, Variable
 from opsda.operators import _conventional, own
 from opsda.physics import GRAVITY, R_DRY, virtual_temperature
+from opsda.state.domain import Domain
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats, Mask
+from opsda.support.errors import InputError
 
 MAX_RISE = 500.0
 """Metres by which a station may lie above or below the model's ground."""

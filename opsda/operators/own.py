@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from opsda import plugins
-from opsda.arrays import Floats, Mask
-from opsda.ensemble import Ensemble
-from opsda.errors import InputError, OpsdaError
-from opsda.grids.domain import Domain
-from opsda.observations import Observations
-from opsda.quantities import entry_for
+from opsda.obs.observations import Observations
+from opsda.obs.quantities import entry_for
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support import plugins
+from opsda.support.arrays import Floats, Mask
+from opsda.support.errors import InputError, OpsdaError
 
 Function = Callable[[Domain, Ensemble, Observations], ArrayLike]
 Operators = Mapping[str, str | Function]

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from opsda.arrays import Floats
 from opsda.grids.mesh import Mesh, Stencil
 from opsda.grids.sphere import lon_lat
+from opsda.support.arrays import Floats
 
 # A point on a grid line must not turn missing through a neighbour whose weight is round-off.
 _ROUND_OFF = 1e-9

@@ -6,14 +6,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints, Times
-from opsda.ensemble import Ensemble
-from opsda.grids.domain import Domain
 from opsda.models.interface import Model
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
 from opsda.operators.conventional import Operator
 from opsda.operators.own import Operators
-from opsda.times import HOUR, to_datetime64
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats, Ints, Times
+from opsda.support.times import HOUR, to_datetime64
 
 
 def window(time: datetime, interval: timedelta) -> tuple[datetime, datetime]:

@@ -7,24 +7,24 @@ from functools import partial
 
 import numpy as np
 
-from opsda import team
-from opsda.additive import add_noise
-from opsda.arrays import Floats, Ints, Mask
-from opsda.assimilation import Outcome, Update, assimilate
-from opsda.ensemble import Ensemble
 from opsda.letkf.localization import Points
-from opsda.letkf.network import Evidence
-from opsda.observations import Observations
-from opsda.parallel.layout import Layout, assemble
+from opsda.letkf.network import LocalObservations
+from opsda.methods.additive import add_noise
+from opsda.methods.repair import rebuild
+from opsda.methods.update import Outcome, Update, assimilate
+from opsda.obs.observations import Observations
+from opsda.parallel import communicator
+from opsda.parallel.decomposition import Decomposition, assemble
 from opsda.parallel.partition import within_reach
 from opsda.physics import EARTH_RADIUS
-from opsda.repair import rebuild
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats, Ints, Mask
 
 
-class SharedEnsemble(team.Replica):
-    def __init__(self, layout: Layout, part: Ensemble) -> None:
+class SharedEnsemble(communicator.Replica):
+    def __init__(self, decomposition: Decomposition, part: Ensemble) -> None:
         super().__init__()
-        self.layout, self.part = layout, part
+        self.decomposition, self.part = decomposition, part
 
     @property
     def time(self) -> datetime:
@@ -34,26 +34,30 @@ class SharedEnsemble(team.Replica):
     def members(self) -> int:
         return self.part.members
 
-    @team.together
+    @communicator.together
     def mean(self) -> Ensemble:
-        return self.layout.collect_state(self.part.mean())
+        return self.decomposition.collect_state(self.part.mean())
 
-    @team.together
+    @communicator.together
     def spread(self) -> Ensemble:
-        return self.layout.collect_state(self.part.spread())
+        return self.decomposition.collect_state(self.part.spread())
 
-    @team.together
+    @communicator.together
     def copy(self) -> "SharedEnsemble":
-        return SharedEnsemble(self.layout, self.part.copy())
+        return SharedEnsemble(self.decomposition, self.part.copy())
 
-    @team.together
+    @communicator.together
     def rebuild(self, sound: Mask, weights: Floats) -> None:
         rebuild(self.part, sound, weights)
 
-    @team.together
+    @communicator.together
     def add_noise(self, size: float, random: np.random.Generator) -> None:
-        part = (self.layout.columns, team.broadcast(self.mean())) if team.size() > 1 else None
-        add_noise(self.layout.whole, self.part, size, random, part)
+        part = (
+            (self.decomposition.columns, communicator.broadcast(self.mean()))
+            if communicator.size() > 1
+            else None
+        )
+        add_noise(self.decomposition.whole, self.part, size, random, part)
 
     def assimilate(
         self,
@@ -64,17 +68,17 @@ class SharedEnsemble(team.Replica):
         earlier: "SharedEnsemble | None",
         progress: Callable[[float], None],
     ) -> Outcome:
-        """See `opsda.assimilation.assimilate`."""
-        rows = self.layout.rows_by_rank(observations.lon, observations.lat)
+        """See `opsda.methods.update.assimilate`."""
+        rows = self.decomposition.rows_by_rank(observations.lon, observations.lat)
         shares = [(rows[0], observations, predicted, inflation)]
-        if team.size() > 1:
+        if communicator.size() > 1:
             shares = [
                 (own, observations[own], predicted[own], inflation[columns])
-                for own, columns in zip(rows, self.layout.held, strict=True)
+                for own, columns in zip(rows, self.decomposition.columns_by_rank, strict=True)
             ]
         return self._assimilate(update, earlier, shares=shares, progress=progress)
 
-    @team.together
+    @communicator.together
     def _assimilate(
         self,
         update: Update,
@@ -83,37 +87,39 @@ class SharedEnsemble(team.Replica):
         shares: list[tuple[Ints, Observations, Floats, Floats]] | None = None,
         progress: Callable[[float], None] = lambda share: None,
     ) -> Outcome:
-        layout = self.layout
-        rows, observations, predicted, inflation = team.scatter(shares or [])
+        decomposition = self.decomposition
+        rows, observations, predicted, inflation = communicator.scatter(shares or [])
         reach = update.method.localization.horizontal_reach
         outcome = assimilate(
-            layout.domain,
+            decomposition.domain,
             self.part,
             observations,
             predicted,
             inflation,
             update,
             progress,
-            subset=layout.subset,
+            subset=decomposition.subset,
             earlier=earlier.part if earlier else None,
-            exchange=partial(_exchange, layout, rows[observations.ok], reach),
+            exchange=partial(_exchange, decomposition, rows[observations.ok], reach),
         )
-        sums = np.array([layout.collect(part) for part in outcome.sums])
-        return Outcome(sums, assemble(team.gather((rows, outcome.analysed))))
+        sums = np.array([decomposition.collect(part) for part in outcome.sums])
+        return Outcome(sums, assemble(communicator.gather((rows, outcome.analysed))))
 
 
-def _exchange(layout: Layout, rows: Ints, reach: float, own: Evidence) -> Evidence:
+def _exchange(
+    decomposition: Decomposition, rows: Ints, reach: float, own: LocalObservations
+) -> LocalObservations:
     """All that reach this rank's columns, in the order that one rank would have them in."""
-    if team.size() == 1:
+    if communicator.size() == 1:
         return own
     columns = rows, own.points.position, own.points.height, own.predicted, own.observed, own.error
     sent = []
-    for held in layout.held:
+    for held in decomposition.columns_by_rank:
         near = within_reach(
-            own.points.position, EARTH_RADIUS * layout.whole.grid.vectors[held], reach
+            own.points.position, EARTH_RADIUS * decomposition.whole.grid.vectors[held], reach
         )
         sent.append([column[near] for column in columns])
-    rows, *received = map(np.concatenate, zip(*team.exchange(sent), strict=True))
+    rows, *received = map(np.concatenate, zip(*communicator.exchange(sent), strict=True))
     position, height, predicted, observed, error = (x[np.argsort(rows)] for x in received)
     return replace(
         own, points=Points(position, height), predicted=predicted, observed=observed, error=error

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any, Protocol
 
-from opsda import team
-from opsda.arrays import Floats, Ints
-from opsda.ensemble import Ensemble
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
 from opsda.operators.own import Operators
 from opsda.operators.window import observe_states, window_times
+from opsda.parallel import communicator
+from opsda.parallel.decomposition import Decomposition, assemble, own_members
 from opsda.parallel.ensemble import SharedEnsemble
-from opsda.parallel.layout import Layout, assemble, own_members
-from opsda.terminal import Progress, silent
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats, Ints
+from opsda.support.terminal import Progress, silent
 
 
 class Source(Protocol):
@@ -35,16 +35,18 @@ class Background:
     """(observation, member), each at the observation's own hour."""
 
 
-def by_columns(layout: Layout, source: Source, times: Sequence[datetime]) -> Iterator[Ensemble]:
+def by_columns(
+    decomposition: Decomposition, source: Source, times: Sequence[datetime]
+) -> Iterator[Ensemble]:
     """This rank's columns at each time. For a call of all ranks."""
-    members = own_members(source.members, team.rank())
+    members = own_members(source.members, communicator.rank())
     states = source.read(members, times)
     for state in states if members else [None] * len(times):
-        yield layout.to_columns(state)
+        yield decomposition.to_columns(state)
 
 
 def observe(
-    layout: Layout,
+    decomposition: Decomposition,
     source: Source,
     time: datetime,
     observations: Observations,
@@ -52,18 +54,18 @@ def observe(
     progress: Progress,
 ) -> Background:
     """See `opsda.operators.window.observe_states`. Each rank loads the `operators` for itself."""
-    rows = layout.rows_by_rank(observations.lon, observations.lat)
-    shares = [(own, observations[own] if team.size() > 1 else observations) for own in rows]
+    rows = decomposition.rows_by_rank(observations.lon, observations.lat)
+    shares = [(own, observations[own] if communicator.size() > 1 else observations) for own in rows]
     times = window_times(observations, time)
     ensemble, qc, pressure, predicted = _observe(
-        layout, source, time, times, operators, shares=shares, progress=progress
+        decomposition, source, time, times, operators, shares=shares, progress=progress
     )
     return Background(ensemble, replace(observations, qc=qc, pressure=pressure), predicted)
 
 
-@team.together
+@communicator.together
 def _observe(
-    layout: Layout,
+    decomposition: Decomposition,
     source: Source,
     time: datetime,
     times: list[datetime],
@@ -72,14 +74,16 @@ def _observe(
     shares: Sequence[tuple[Ints, Observations]] = (),
     progress: Progress = silent,
 ) -> tuple[SharedEnsemble, Ints, Floats, Floats]:
-    rows, observations = team.scatter(shares)
+    rows, observations = communicator.scatter(shares)
 
     def states() -> Iterator[Ensemble]:
-        for number, state in enumerate(by_columns(layout, source, times), 1):
+        for number, state in enumerate(by_columns(decomposition, source, times), 1):
             progress("forecast", number / len(times))
             yield state
 
-    part, seen, predicted = observe_states(states(), layout.domain, time, observations, operators())
+    part, seen, predicted = observe_states(
+        states(), decomposition.domain, time, observations, operators()
+    )
     parts: list[Any] = [seen.qc, seen.pressure, predicted]
-    qc, pressure, predicted = (assemble(team.gather((rows, values))) for values in parts)
-    return SharedEnsemble(layout, part), qc, pressure, predicted  # type: ignore[return-value]
+    qc, pressure, predicted = (assemble(communicator.gather((rows, values))) for values in parts)
+    return SharedEnsemble(decomposition, part), qc, pressure, predicted  # type: ignore[return-value]

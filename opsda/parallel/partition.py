@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from opsda.arrays import Floats, Ints
+from opsda.support.arrays import Floats, Ints
 
 OBSERVATIONS_PER_SOLVE = 4000
 """So many observations within reach cost a column as much as all its local solves."""

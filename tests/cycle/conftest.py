@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from opsda.cycle.run import Run
+from opsda.cycle.store.run import Run
 from support.runs import cycled_run, tiny_run
 
 

@@ -6,11 +6,11 @@ import netCDF4
 import numpy as np
 import pytest
 
-from opsda.cycle.states import NAMES
-from opsda.ensemble import Ensemble
-from opsda.ingest.ioda.read import read_feedback
-from opsda.observations import QC
-from opsda.times import HOUR, iso, stamp
+from opsda.cycle.store.states import NAMES
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.obs.observations import QC
+from opsda.state.ensemble import Ensemble
+from opsda.support.times import HOUR, iso, stamp
 from support.atmosphere import LEVELS, TIME, flat_domain, noisy_ensemble
 from support.members import put, read, regional_domain, write_member, write_members
 from support.mpi import mpiexec, needs_mpi

@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 
 from opsda import __version__
-from opsda.cycle import disk, lock, step
-from opsda.cycle.run import ANALYSIS, BACKGROUND, sha256
-from opsda.cycle.states import read_state
-from opsda.errors import DamagedRunError, InputError, OpsdaError
+from opsda.cycle import step
+from opsda.cycle.store import disk, lock
+from opsda.cycle.store.run import ANALYSIS, BACKGROUND, sha256
+from opsda.cycle.store.states import read_state
 from opsda.models.primitive.model import PrimitiveModel
-from opsda.times import HOUR
+from opsda.support.errors import DamagedRunError, InputError, OpsdaError
+from opsda.support.times import HOUR
 from support.runs import advance, at, deliver, drop, edit_settings, fingerprint, logged, simulated
 
 SECOND = timedelta(seconds=1)

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from opsda.cycle import notices, reporting, step
-from opsda.cycle.log import entries
+from opsda.cycle import step
+from opsda.cycle.monitor import notices, reporting
+from opsda.cycle.monitor.log import entries
 from support.runs import advance, at, edit_settings, logged
 
 TRIAL = Path(__file__).parents[2] / "benchmarks" / "kill_trial.py"

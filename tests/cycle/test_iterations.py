@@ -4,8 +4,8 @@ import netCDF4
 import numpy as np
 import pytest
 
-from opsda.cycle.states import read_state, read_variable
-from opsda.ingest.ioda.read import read_feedback
+from opsda.cycle.store.states import read_state, read_variable
+from opsda.ingest.observations.ioda.read import read_feedback
 from support import runs
 
 FIRST = runs.at(1)

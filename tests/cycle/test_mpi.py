@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from opsda.cycle.states import read_state, write_state
-from opsda.times import stamp
+from opsda.cycle.store.states import read_state, write_state
+from opsda.support.times import stamp
 from support import runs
 from support.mpi import mpiexec, needs_mpi
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.cycle.run import Run
+from opsda.cycle.store.run import Run
 from support.manual import ROOT, blocks
 from support.members import read
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opsda.cycle.run import ANALYSIS, BACKGROUND, FEEDBACK
-from opsda.cycle.states import read_state
-from opsda.ingest.ioda.read import read_feedback
-from opsda.ingest.ioda.write import write_ioda
-from opsda.observations import Variable
+from opsda.cycle.store.run import ANALYSIS, BACKGROUND, FEEDBACK
+from opsda.cycle.store.states import read_state
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.ingest.observations.ioda.write import write_ioda
+from opsda.obs.observations import Variable
 from opsda.operators.conventional import Operator
 from support.runs import advance, at, drop, logged, simulated, tiny_run
 

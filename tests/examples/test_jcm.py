@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from opsda.errors import InputError
-from opsda.ingest.ioda.write import write_ioda
-from opsda.observations import QC, Observations, Variable
+from opsda.ingest.observations.ioda.write import write_ioda
+from opsda.obs.observations import QC, Observations, Variable
 from opsda.physics import GRAVITY
+from opsda.support.errors import InputError
 from opsda.verify.twin.weather import jets
 from support.primitive import after, global_mean, rms
 

@@ -12,12 +12,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opsda.ingest.csv.write import write_csv
-from opsda.ingest.ioda.write import write_ioda
-from opsda.observations import Observations, Variable
+from opsda.ingest.observations.ioda.write import write_ioda
+from opsda.ingest.observations.tables.write import write_csv
+from opsda.obs.observations import Observations, Variable
 from opsda.operators.conventional import Operator
 from opsda.operators.window import window, window_number
-from opsda.times import to_datetime64
+from opsda.support.times import to_datetime64
 from support.atmosphere import TIME, flat_domain, noisy_ensemble, observations
 from support.bufr import Ncep, level, report
 from support.bufr_wmo import WHEN_AND_WHERE, encode

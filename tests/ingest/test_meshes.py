@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import opsda
-from opsda.cycle.member_files import MemberFiles
-from opsda.cycle.models.settings import FileSettings
-from opsda.errors import InputError
 from opsda.grids.sphere import unit_vectors
+from opsda.ingest.members.member_files import MemberFiles
+from opsda.ingest.members.settings import FileSettings
 from opsda.ingest.meshes import read_mesh
+from opsda.support.errors import InputError
 from support.atmosphere import LEVELS, TYPICAL
 from support.members import put, read
 

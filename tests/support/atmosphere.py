@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 import numpy as np
 
 import opsda
-from opsda.ensemble import Ensemble
-from opsda.grids.domain import Domain
 from opsda.grids.vertical import HybridLevels
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
 
 TIME = datetime(2011, 7, 25, 6, tzinfo=UTC)
 LEVELS = HybridLevels(np.array([5e3, 15e3, 12e3, 5e3, 0]), np.array([0, 0.1, 0.4, 0.75, 0.98]))

@@ -4,7 +4,7 @@ import gzip
 
 import numpy as np
 
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
 
 TABLE_TEMPLATE = [103000, 31001, 1, 2, 3, 101000, 31001, 300004, 105000, 31001, 300003, 205064]
 TABLE_TEMPLATE += [101000, 31001, 30]

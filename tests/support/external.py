@@ -2,7 +2,7 @@
 
 import shlex
 
-from opsda.cycle.run import Run
+from opsda.cycle.store.run import Run
 from support.members import START, regional_domain, write_members
 
 # Persistence. It adds a byte to the end of each file, which stands for all that is not analysed,

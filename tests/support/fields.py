@@ -7,11 +7,11 @@ import netCDF4
 import numpy as np
 
 from opsda import CubedSphere
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.grids.domain import Domain
 from opsda.ingest.fields.files import open_fields
 from opsda.models.primitive.levels import standard_levels
 from opsda.physics import EARTH_RADIUS, GRAVITY, R_DRY, ROTATION_RATE
+from opsda.state.domain import Domain
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
 
 TIME = datetime(2020, 3, 1, 12, tzinfo=UTC)
 LAT, LON = np.arange(90, -91, -5.0), np.arange(0, 360, 5.0)

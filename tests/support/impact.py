@@ -3,8 +3,8 @@
 from opsda.cycle.impact import ledger
 from opsda.cycle.impact.step import Impact
 from opsda.cycle.impact.store import CycleImpact
-from opsda.cycle.log import Log
-from opsda.cycle.run import Run
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.run import Run
 from support.runs import at
 
 

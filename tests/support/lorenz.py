@@ -5,13 +5,13 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
 from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import REACH, Localization, Points
-from opsda.letkf.network import Evidence
+from opsda.letkf.network import LocalObservations
 from opsda.models.lorenz96 import STEP, Lorenz96
-from opsda.seeds import generator
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.seeds import generator
 
 START = datetime(2000, 1, 1, tzinfo=UTC)
 SPIN_UP = 200
@@ -55,8 +55,8 @@ def filter_error(benchmark: Benchmark, cycles: int, seed: int = 0) -> float:
     analyses = []
     for values in observed[1:]:
         (ensemble,) = model.forecast(ensemble, [ensemble.time + STEP])
-        evidence = Evidence(stations, ensemble["x"][:, 0], values, np.ones(model.size))
-        analyse([Target(ensemble["x"])], columns, evidence, benchmark.inflation, method)
+        local_obs = LocalObservations(stations, ensemble["x"][:, 0], values, np.ones(model.size))
+        analyse([Target(ensemble["x"])], columns, local_obs, benchmark.inflation, method)
         analyses.append(ensemble["x"].mean(-1).ravel())
     return _mean_error(np.array(analyses), truth[1:])
 

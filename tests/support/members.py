@@ -6,8 +6,8 @@ import netCDF4
 import numpy as np
 
 import opsda
-from opsda.cycle.states import NAMES
-from opsda.grids.domain import Domain
+from opsda.cycle.store.states import NAMES
+from opsda.state.domain import Domain
 from support.atmosphere import LEVELS, TIME, noisy_ensemble
 
 START = datetime(2011, 7, 25, tzinfo=UTC)

@@ -10,7 +10,7 @@ from opsda.models.primitive.baroclinic import baroclinic_state
 from opsda.models.primitive.elements import DERIVATIVE, QUADRATURE, Elements
 from opsda.models.primitive.orography import smooth_orography
 from opsda.physics import GRAVITY, R_DRY
-from opsda.times import HOUR
+from opsda.support.times import HOUR
 
 
 def after(model, start, *hours):

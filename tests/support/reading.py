@@ -5,10 +5,11 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
+from opsda.ingest.observations.read import read_observations
 from opsda.ingest.qc.screening import Screen
-from opsda.ingest.read import read_observations
-from opsda.ingest.settings import ObservationSettings, QCSettings
-from opsda.observations import QC
+from opsda.ingest.qc.settings import QCSettings
+from opsda.ingest.settings import ObservationSettings
+from opsda.obs.observations import QC
 
 JEDI_FILL = -3.3687953e38
 

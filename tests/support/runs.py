@@ -13,23 +13,23 @@ from functools import cache
 
 import numpy as np
 
-from opsda import files
-from opsda.additive import add_noise
-from opsda.cycle.create import create_run
 from opsda.cycle.driver import drive
-from opsda.cycle.log import Log, entries
-from opsda.cycle.run import SETTINGS, Run
+from opsda.cycle.monitor.log import Log, entries
 from opsda.cycle.settings import Settings
-from opsda.cycle.settings_file import render
+from opsda.cycle.settings.settings_file import render
+from opsda.cycle.start.create import create_run
+from opsda.cycle.store.run import SETTINGS, Run
 from opsda.grids.cubed_sphere import CubedSphere
-from opsda.grids.domain import Domain
-from opsda.ingest.csv.write import write_csv
+from opsda.ingest.observations.tables.write import write_csv
+from opsda.methods.additive import add_noise
 from opsda.models.primitive.levels import standard_levels
 from opsda.models.primitive.model import PrimitiveModel
-from opsda.observations import Observations, Variable
+from opsda.obs.observations import Observations, Variable
 from opsda.operators.conventional import Operator
-from opsda.settings import resolve
-from opsda.times import HOUR, stamp, to_datetime64
+from opsda.state.domain import Domain
+from opsda.support import files
+from opsda.support.settings import resolve
+from opsda.support.times import HOUR, stamp, to_datetime64
 from opsda.verify.twin.weather import jets
 
 START = datetime(2021, 1, 1, tzinfo=UTC)

@@ -2,9 +2,9 @@
 
 from functools import cache
 
-from opsda.cycle.run import Run
-from opsda.cycle.states import write_state
-from opsda.times import stamp
+from opsda.cycle.store.run import Run
+from opsda.cycle.store.states import write_state
+from opsda.support.times import stamp
 from support.runs import at, cycled_run, flat_earth, truth
 
 WITHHELD = 'observations.monitor_stations=["S00", "S10", "S20", "S30", "S35"]'

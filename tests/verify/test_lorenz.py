@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from opsda.ensemble import Ensemble
 from opsda.models.lorenz96 import Lorenz96
-from opsda.times import HOUR
+from opsda.state.ensemble import Ensemble
+from opsda.support.times import HOUR
 from support import lorenz
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from opsda.terminal import directory_argument, printable, progress_bar, set_option
+from opsda.support.terminal import directory_argument, printable, progress_bar, set_option
 
 
 @click.command()
@@ -27,9 +27,9 @@ def demo(directory: Path, cycles: int, overrides: tuple[str, ...]) -> None:
     DIR must be new, empty, or a demo's. The same demo goes on from where it stopped, and one with
     other options is moved to DIR/set-aside.
     """
-    from opsda.blas import one_blas_thread
-    from opsda.cycle.run import Run
+    from opsda.cycle.store.run import Run
     from opsda.ingest.qc.screening import Screen
+    from opsda.support.blas import one_blas_thread
     from opsda.verify.report.page import write_report
     from opsda.verify.twin.demo import folder, run, show
     from opsda.verify.twin.demo.settings import demo_settings

@@ -2,7 +2,7 @@
 
 import click
 
-from opsda.terminal import CommandTable
+from opsda.support.terminal import CommandTable
 
 EXPERIMENTS = {
     "shin-2016": "opsda.verify.experiments.shin",

@@ -8,12 +8,12 @@ from pathlib import Path
 import click
 
 from opsda.cycle.impact import ledger
-from opsda.cycle.impact.settings import ImpactSettings
-from opsda.cycle.log import Log
-from opsda.cycle.run import Run
-from opsda.errors import InputError
-from opsda.settings import flatten, parse_overrides
-from opsda.terminal import (
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.settings.impact import ImpactSettings
+from opsda.cycle.store.run import Run
+from opsda.support.errors import InputError
+from opsda.support.settings import flatten, parse_overrides
+from opsda.support.terminal import (
     PATH,
     TIME,
     Command,
@@ -25,7 +25,7 @@ from opsda.terminal import (
     set_option,
     table,
 )
-from opsda.times import format_duration
+from opsda.support.times import format_duration
 
 GROUPS = 4
 _SETTABLE = "impact.", "analysis.threads", "launcher.", "verify.regions"

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from opsda.terminal import PATH, TIME, ManyValues, set_option
+from opsda.support.terminal import PATH, TIME, ManyValues, set_option
 
 
 def request_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from opsda.terminal import Command, directory_argument, printable, progress_bar
+from opsda.support.terminal import Command, directory_argument, printable, progress_bar
 from opsda.verify.commands.options import request_options
 
 

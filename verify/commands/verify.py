@@ -6,8 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from opsda.errors import InputError
-from opsda.terminal import PATH, Command, Progress, json_option, printable, progress_bar, table
+from opsda.support.errors import InputError
+from opsda.support.terminal import (
+    PATH,
+    Command,
+    Progress,
+    json_option,
+    printable,
+    progress_bar,
+    table,
+)
 from opsda.verify.commands.options import request_options
 
 if TYPE_CHECKING:
@@ -87,7 +95,7 @@ def _of_run(
     maps: bool,
     progress: Progress,
 ) -> "Results":
-    from opsda.cycle.run import Run
+    from opsda.cycle.store.run import Run
     from opsda.verify.scores.of_run import score_run
 
     if member is not None or persistence:
@@ -105,9 +113,9 @@ def _of_file(
     progress: Progress,
 ) -> "Results":
     from opsda.cycle.settings import Settings
-    from opsda.cycle.verify_settings import REGIONS
+    from opsda.cycle.settings.verify import REGIONS
     from opsda.ingest.content import check_file
-    from opsda.settings import flatten, parse_overrides, resolve
+    from opsda.support.settings import flatten, parse_overrides, resolve
     from opsda.verify.scores.of_files import score_file
 
     check_file(path)

@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from opsda import __version__, files
-from opsda.errors import InputError
-from opsda.settings import flatten
-from opsda.terminal import PATH
+from opsda import __version__
+from opsda.support import files
+from opsda.support.errors import InputError
+from opsda.support.settings import flatten
+from opsda.support.terminal import PATH
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from opsda.arrays import Floats
 from opsda.ingest.qc.reject_list import format_entry
+from opsda.support.arrays import Floats
 from opsda.verify.impact.tally import Instrument
 
 FALSE_DISCOVERIES = 0.05

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from opsda.arrays import Floats
 from opsda.cycle.impact import ledger
-from opsda.cycle.impact.settings import ImpactSettings
-from opsda.cycle.run import ANALYSIS, FEEDBACK, Run
-from opsda.cycle.states import read_domain
-from opsda.times import HOUR, parse_time
+from opsda.cycle.settings.impact import ImpactSettings
+from opsda.cycle.store.run import ANALYSIS, FEEDBACK, Run
+from opsda.cycle.store.states import read_domain
+from opsda.support.arrays import Floats
+from opsda.support.times import HOUR, parse_time
 from opsda.verify.impact import text
 from opsda.verify.impact.harmful import harmful
 from opsda.verify.impact.span import Span, gather

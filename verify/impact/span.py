@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from opsda.cycle import lock
 from opsda.cycle.impact import ledger
 from opsda.cycle.impact.reference import is_there, reference_files
-from opsda.cycle.impact.settings import ImpactSettings
 from opsda.cycle.impact.step import Impact, table_digest
 from opsda.cycle.impact.store import CycleImpact
-from opsda.cycle.log import Log
-from opsda.cycle.run import FEEDBACK, Run
-from opsda.cycle.verify_settings import REGIONS
-from opsda.errors import InputError
-from opsda.terminal import Progress
-from opsda.times import stamp
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.settings.impact import ImpactSettings
+from opsda.cycle.settings.verify import REGIONS
+from opsda.cycle.store import lock
+from opsda.cycle.store.run import FEEDBACK, Run
+from opsda.support.errors import InputError
+from opsda.support.terminal import Progress
+from opsda.support.times import stamp
 from opsda.verify.impact.tally import Tally
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints
 from opsda.cycle.impact.store import CycleImpact
-from opsda.cycle.verify_settings import REGIONS
+from opsda.cycle.settings.verify import REGIONS
 from opsda.ingest.platforms import is_anonymous, station_key
 from opsda.ingest.qc.kinds import QUANTITIES, QUANTITY_OF
-from opsda.observations import SURFACE_PLATFORMS
-from opsda.times import iso
+from opsda.obs.observations import SURFACE_PLATFORMS
+from opsda.support.arrays import Floats, Ints
+from opsda.support.times import iso
 
 _EDGES_HPA = (50, 125, 225, 350, 600, 775, 925)
 LEVELS = (

@@ -7,8 +7,8 @@ from typing import Any
 from opsda.cycle.impact import ledger
 from opsda.impact.confidence import BANDS, Table
 from opsda.impact.tuning import horizontal_width, vertical_width
-from opsda.terminal import table
-from opsda.times import iso, parse_time, stamp
+from opsda.support.terminal import table
+from opsda.support.times import iso, parse_time, stamp
 from opsda.verify.impact.harmful import FEWEST_CYCLES, Harm, harmful
 from opsda.verify.impact.span import Span
 from opsda.verify.impact.tally import Groups, Tally

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from opsda.cycle.run import Summary
+from opsda.cycle.store.run import Summary
 from opsda.verify.report import lines
 from opsda.verify.report.blocks import Block, Cell, Gallery, Missing, Picture, Section, Table
 from opsda.verify.report.departures import NO_OBSERVATIONS

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from opsda.times import stamp
+from opsda.support.times import stamp
 from opsda.verify.report import lines
 from opsda.verify.report.blocks import (
     Block,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from opsda.times import stamp
+from opsda.support.times import stamp
 from opsda.verify.report import lines
 from opsda.verify.report.blocks import Block, Gallery, Heading, Missing, Picture, Section, Table
 from opsda.verify.report.lines import Line

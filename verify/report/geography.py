@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.times import stamp
+from opsda.support.arrays import Floats
+from opsda.support.times import stamp
 from opsda.verify.report.blocks import Block, Gallery, Missing, Picture, Section
 from opsda.verify.report.errors import NO_REFERENCE
 from opsda.verify.report.maps import map_figure, scale, zonal_figure

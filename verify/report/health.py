@@ -6,11 +6,11 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
-from opsda.cycle import notices
-from opsda.cycle.run import Run, Summary
+from opsda.cycle.monitor import notices
 from opsda.cycle.settings import Settings
-from opsda.settings import flatten
-from opsda.times import parse_time, stamp
+from opsda.cycle.store.run import Run, Summary
+from opsda.support.settings import flatten
+from opsda.support.times import parse_time, stamp
 from opsda.verify.report.blocks import Block, Section, Table, Text
 from opsda.verify.scores.results import Results, listed
 

@@ -11,10 +11,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
-from opsda.arrays import Floats
 from opsda.grids.remap_cells import extent
 from opsda.ingest.maps import draw_world
 from opsda.operators.resampling import Resampling, Source
+from opsda.support.arrays import Floats
 from opsda.verify.report.style import DIVERGING, SEQUENTIAL, pressure_axis
 
 _NO_DATA = "#b5b5b5"

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import jinja2
 
-from opsda import __version__, files
-from opsda.cycle.run import Run, Summary
-from opsda.terminal import Progress, silent
-from opsda.times import parse_time
+from opsda import __version__
+from opsda.cycle.store.run import Run, Summary
+from opsda.support import files
+from opsda.support.terminal import Progress, silent
+from opsda.support.times import parse_time
 from opsda.verify.impact.section import section as impact_section
 from opsda.verify.report import (
     coverage,

@@ -8,15 +8,15 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from opsda import files
-from opsda.cycle.run import digest, sha256
-from opsda.cycle.states import read_state
-from opsda.errors import InputError
+from opsda.cycle.store.run import digest, sha256
+from opsda.cycle.store.states import read_state
 from opsda.ingest.content import check_file, read_head
 from opsda.ingest.fields.field import Field, FieldFile
 from opsda.ingest.fields.files import few, open_fields
 from opsda.ingest.netcdf import open_dataset
-from opsda.times import iso, parse_time
+from opsda.support import files
+from opsda.support.errors import InputError
+from opsda.support.times import iso, parse_time
 from opsda.verify.scores.file_states import FileState, variable_of
 from opsda.verify.scores.states import ModelState, State
 

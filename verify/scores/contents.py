@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from opsda.times import HOUR, stamp
+from opsda.support.times import HOUR, stamp
 from opsda.verify.scores import ensemble, fields
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.places import Places, same_points

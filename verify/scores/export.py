@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from opsda import files
-from opsda.ingest.csv.words import guard
-from opsda.times import iso
+from opsda.ingest.observations.tables.words import guard
+from opsda.support import files
+from opsda.support.times import iso
 from opsda.verify.scores.observed import KEYS, statistics
 from opsda.verify.scores.results import Results
 

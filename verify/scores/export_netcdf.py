@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opsda import netcdf
 from opsda.ingest.fields.grids import LatLonGrid
+from opsda.support import netcdf
 from opsda.verify.scores.export import FORMAT, plain_tables
 from opsda.verify.scores.places import band_edges
 from opsda.verify.scores.results import Maps, Results, span

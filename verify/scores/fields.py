@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.operators.pressure_levels import LAPSE_EXPONENT
 from opsda.physics import GRAVITY, R_DRY
+from opsda.support.arrays import Floats
 from opsda.verify.scores.places import AnyGrid, Layers, Places, coarsest
 from opsda.verify.scores.sheets import Key, Sheets
 from opsda.verify.scores.states import INFLATION, SPREAD, State

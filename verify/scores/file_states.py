@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.ingest.fields.field import Field, Level
 from opsda.initial.humidity import from_relative
 from opsda.operators.pressure_levels import LAPSE_EXPONENT, Bracket
 from opsda.operators.resampling import Resampling
 from opsda.physics import GRAVITY
+from opsda.support.arrays import Floats
 from opsda.verify.scores.places import Layers
 from opsda.verify.scores.states import SPREAD, State
 from opsda.verify.scores.variables import (

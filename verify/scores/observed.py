@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.ingest.grouping import distinct, per_text
 from opsda.ingest.maps import wrap_longitude
 from opsda.ingest.platforms import station_key
-from opsda.observations import QC, SURFACE_PLATFORMS, Observations, Variable
+from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations, Variable
+from opsda.support.arrays import Floats, Ints, Mask
 from opsda.verify.scores.variables import NO_LEVEL
 
 USES = "used", "monitored", "withheld", "rejected", "withheld, rejected"

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from opsda.errors import InputError
-from opsda.terminal import Progress, silent
-from opsda.times import HOUR
+from opsda.support.errors import InputError
+from opsda.support.terminal import Progress, silent
+from opsda.support.times import HOUR
 from opsda.verify.scores.archive import Archive, Time
 from opsda.verify.scores.fields import COLUMNS, compare
 from opsda.verify.scores.of_run import Request

@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from opsda.cycle.run import SETTINGS, Run, Summary
-from opsda.cycle.verify_settings import REGIONS
-from opsda.errors import InputError
-from opsda.terminal import Progress, silent
+from opsda.cycle.settings.verify import REGIONS
+from opsda.cycle.store.run import SETTINGS, Run, Summary
+from opsda.support.errors import InputError
+from opsda.support.terminal import Progress, silent
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.places import Places
 from opsda.verify.scores.reader import Reader

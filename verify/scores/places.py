@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from opsda.arrays import Floats, Mask
 from opsda.grids.mesh import Mesh
 from opsda.grids.remap import LEAST_COVER, conservative_weights
 from opsda.grids.remap_cells import Cells
 from opsda.ingest.fields.grids import Grid, LatLonGrid
 from opsda.ingest.grouping import group_key
 from opsda.operators.resampling import Resampling
+from opsda.support.arrays import Floats, Mask
 from opsda.verify.scores.variables import EAST, NORTH
 
 AnyGrid = Mesh | Grid

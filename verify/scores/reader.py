@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pandas as pd
 
-from opsda.cycle.run import Run
+from opsda.cycle.store.run import Run
 from opsda.verify.scores.contents import OTHER
 from opsda.verify.scores.results import FIELD_KEYS, Beside, Maps, Period, Results, select
 from opsda.verify.scores.sheets import Averages

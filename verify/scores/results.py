@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from opsda.times import stamp
+from opsda.support.times import stamp
 from opsda.verify.scores.sheets import Averages, Sheets
 from opsda.verify.scores.significance import scorecard
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from opsda.arrays import Floats
+from opsda.support.arrays import Floats
 from opsda.verify.scores.places import AnyGrid
 
 _STEPS = 65534

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from opsda.arrays import Floats
+from opsda.support.arrays import Floats
 
 CONFIDENCE = 0.95
 FEWEST = 8

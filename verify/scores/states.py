@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.grids.domain import Domain
 from opsda.operators.pressure_levels import to_pressure_levels
 from opsda.operators.resampling import Resampling
+from opsda.state.domain import Domain
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats
 from opsda.verify.scores.places import AnyGrid, Layers
 from opsda.verify.scores.variables import ALOFT, EAST, NO_LEVEL, NORTH, SURFACE_PRESSURE
 

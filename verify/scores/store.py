@@ -15,10 +15,10 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
-from opsda import files
-from opsda.errors import InputError
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.ingest.fields.grids import LatLonGrid, PointGrid, ReducedGrid
+from opsda.support import files
+from opsda.support.errors import InputError
 from opsda.verify.scores.places import AnyGrid, cells
 from opsda.verify.scores.sheets import Sheets
 

@@ -9,11 +9,20 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 
-from opsda.cycle.run import ANALYSIS, FEEDBACK, INFLATION, PRODUCTS, Run, Summary, digest, sha256
-from opsda.cycle.states import read_domain, read_state, read_variable
-from opsda.errors import DamagedRunError
-from opsda.grids.domain import Domain
-from opsda.ingest.ioda.read import read_feedback
+from opsda.cycle.store.run import (
+    ANALYSIS,
+    FEEDBACK,
+    INFLATION,
+    PRODUCTS,
+    Run,
+    Summary,
+    digest,
+    sha256,
+)
+from opsda.cycle.store.states import read_domain, read_state, read_variable
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.state.domain import Domain
+from opsda.support.errors import DamagedRunError
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.observed import Departures
 from opsda.verify.scores.places import Places

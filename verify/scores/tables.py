@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from opsda.times import stamp
+from opsda.support.times import stamp
 from opsda.verify.scores.observed import USES, statistics
 from opsda.verify.scores.results import Beside, Results, select, span
 from opsda.verify.scores.significance import CONFIDENCE, FEWEST

@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from opsda.cycle.run import Run, Summary, digest
-from opsda.errors import DamagedRunError
+from opsda.cycle.store.run import Run, Summary, digest
 from opsda.ingest.fields.field import DamagedError
-from opsda.times import stamp
+from opsda.support.errors import DamagedRunError
+from opsda.support.times import stamp
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.contents import SHELVES, Contents, Meeting, observed_beside, own
 from opsda.verify.scores.places import Places

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from opsda.errors import OpsdaError
+from opsda.support.errors import OpsdaError
 
 _MOST = 8
 Result = TypeVar("Result")

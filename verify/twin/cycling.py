@@ -6,19 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.blas import one_blas_thread
-from opsda.cycle.analysis import Feedback, Inflation, analyse
+from opsda.cycle.assimilation import Feedback, Inflation, analyse
 from opsda.cycle.settings import FilterSettings
-from opsda.ensemble import Ensemble
-from opsda.errors import OpsdaError
-from opsda.grids.domain import Domain
 from opsda.ingest.qc.screening import Screen
 from opsda.models.interface import Model
-from opsda.observations import Observations
+from opsda.obs.observations import Observations
 from opsda.operators.window import forecast_through_window, window
-from opsda.terminal import silent
-from opsda.times import iso
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.blas import one_blas_thread
+from opsda.support.errors import OpsdaError
+from opsda.support.terminal import silent
+from opsda.support.times import iso
 
 
 class BlowUpError(OpsdaError):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
-from opsda.grids.domain import Domain
 from opsda.models.primitive.levels import STANDARD_PRESSURE, interfaces
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 
 SHOWN = {
     "temperature": ("temperature", "K", 1.0),

@@ -6,13 +6,13 @@ from importlib.resources import files
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
 from opsda.grids.cubed_sphere import CubedSphere
-from opsda.grids.domain import Domain
 from opsda.grids.sphere import arc, unit_vectors
 from opsda.models.primitive.levels import standard_levels
 from opsda.models.primitive.orography import smooth_orography
 from opsda.physics import GRAVITY
+from opsda.state.domain import Domain
+from opsda.support.arrays import Floats, Mask
 
 _CELLS_PER_DEGREE = 6
 # The two ends of each crest as (longitude, latitude), its height in m and its width in degrees.

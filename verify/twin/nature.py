@@ -6,16 +6,16 @@ from datetime import timedelta
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.grids.domain import Domain
 from opsda.ingest.qc.default_errors import DefaultErrors
 from opsda.models.interface import Model
-from opsda.observations import Observations, Variable
+from opsda.obs.observations import Observations, Variable
 from opsda.operators.conventional import Operator
 from opsda.physics import GRAVITY
-from opsda.seeds import generator
-from opsda.times import HOUR, to_datetime64
+from opsda.state.domain import Domain
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.seeds import generator
+from opsda.support.times import HOUR, to_datetime64
 from opsda.verify.twin.network import Network
 from opsda.verify.twin.weather import require_sound
 

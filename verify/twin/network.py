@@ -10,10 +10,10 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from opsda.arrays import Floats, Ints
-from opsda.observations import Observations, Variable
-from opsda.seeds import generator
-from opsda.times import HOUR, to_datetime64
+from opsda.obs.observations import Observations, Variable
+from opsda.support.arrays import Floats, Ints
+from opsda.support.seeds import generator
+from opsda.support.times import HOUR, to_datetime64
 from opsda.verify.twin.geography import is_land
 
 SONDES_AND_PRESSURE = ("sonde", "land", "ship", "buoy")

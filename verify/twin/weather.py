@@ -6,16 +6,16 @@ from math import ceil
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from opsda.additive import add_noise
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.errors import OpsdaError
-from opsda.grids.domain import Domain
 from opsda.initial.humidity import typical
+from opsda.methods.additive import add_noise
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.physics import EARTH_RADIUS, GRAVITY, R_DRY, ROTATION_RATE
-from opsda.seeds import generator
-from opsda.terminal import Progress, silent
-from opsda.times import HOUR
+from opsda.state.domain import Domain
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.errors import OpsdaError
+from opsda.support.seeds import generator
+from opsda.support.terminal import Progress, silent
+from opsda.support.times import HOUR
 
 SPIN_UP_DAYS = 8
 RUNS = 16

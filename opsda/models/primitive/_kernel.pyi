@@ -1,8 +1,8 @@
 from enum import IntEnum
 
-from opsda.arrays import Floats, Ints
 from opsda.models.primitive.records import Records
 from opsda.models.primitive.tiles import Tiling
+from opsda.support.arrays import Floats, Ints
 
 LANES: int
 

@@ -15,7 +15,6 @@ from numpy.polynomial import chebyshev
 from scipy import sparse
 from scipy.fft import dct
 
-from opsda.arrays import Floats, Ints
 from opsda.grids.vertical import HybridLevels
 from opsda.models.primitive import reference
 from opsda.models.primitive.dynamics import Dynamics, Stepper
@@ -24,6 +23,7 @@ from opsda.models.primitive.levels import STANDARD_PRESSURE
 from opsda.models.primitive.modes import vertical_modes
 from opsda.models.primitive.records import Records, records
 from opsda.physics import ROTATION_RATE
+from opsda.support.arrays import Floats, Ints
 
 CUTOFF_PERIOD = 24 * 3600.0
 """Waves of this period lose half their amplitude."""

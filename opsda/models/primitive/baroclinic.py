@@ -4,13 +4,13 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
 from opsda.grids.cubed_sphere import CubedSphere
-from opsda.grids.domain import Domain
 from opsda.grids.sphere import arc, unit_vectors
 from opsda.models.primitive.levels import STANDARD_PRESSURE, standard_levels
 from opsda.physics import EARTH_RADIUS, GRAVITY, R_DRY, ROTATION_RATE
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 
 _JET_SPEED = 35.0
 _JET_LEVEL = 0.252

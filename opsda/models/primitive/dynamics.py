@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from opsda import simd
-from opsda.arrays import Floats
 from opsda.grids.vertical import HybridLevels
 from opsda.models.primitive.elements import QUADRATURE, Elements
 from opsda.models.primitive.levels import STANDARD_PRESSURE, interfaces
 from opsda.models.primitive.records import Records, records
 from opsda.models.primitive.tiles import Tiling
+from opsda.support import simd
+from opsda.support.arrays import Floats
 
 if TYPE_CHECKING:
     from opsda.models.primitive._kernel import Sweeper

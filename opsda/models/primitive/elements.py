@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from opsda.arrays import Floats
 from opsda.grids.cubed_sphere import FACES, LOBATTO_POINTS, LOBATTO_WEIGHTS, CubedSphere
 from opsda.grids.sphere import east_north
 from opsda.physics import EARTH_RADIUS, ROTATION_RATE
+from opsda.support.arrays import Floats
 
 _POWERS = np.polynomial.polynomial.polyvander(LOBATTO_POINTS, 3)
 DERIVATIVE = (_POWERS[:, :3] * np.arange(1, 4)) @ np.linalg.inv(_POWERS)[1:]

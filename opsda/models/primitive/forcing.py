@@ -8,8 +8,8 @@ from datetime import datetime
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.models.primitive.records import Records, records
+from opsda.support.arrays import Floats
 
 DAY = 86400.0
 _COLDEST_DAY = 15

@@ -5,9 +5,9 @@ from numbers import Integral
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from opsda.arrays import Floats
-from opsda.errors import InputError
 from opsda.grids.vertical import HybridLevels
+from opsda.support.arrays import Floats
+from opsda.support.errors import InputError
 
 STANDARD_PRESSURE = 1e5
 MIN_LEVELS = 2

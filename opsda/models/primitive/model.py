@@ -9,18 +9,18 @@ from math import ceil, gcd
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.errors import InputError
 from opsda.grids.cubed_sphere import CubedSphere
-from opsda.grids.domain import Domain
 from opsda.models.primitive.balance import Balancer
 from opsda.models.primitive.dynamics import Dynamics, Stepper
 from opsda.models.primitive.elements import Elements
 from opsda.models.primitive.forcing import climate
 from opsda.models.primitive.levels import MAX_LEVELS, MIN_LEVELS
-from opsda.simd import thread_count
-from opsda.times import HOUR, iso
+from opsda.state.domain import Domain
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.errors import InputError
+from opsda.support.simd import thread_count
+from opsda.support.times import HOUR, iso
 
 MIN_NE = 2
 _STEPS_PER_FORCING = 6

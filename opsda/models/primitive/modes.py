@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eig
 
-from opsda.arrays import Floats
 from opsda.grids.vertical import HybridLevels
 from opsda.models.primitive import reference
 from opsda.models.primitive.levels import STANDARD_PRESSURE, interfaces
 from opsda.physics import R_DRY
+from opsda.support.arrays import Floats
 
 _STRATOSPHERE = 218.0
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.models.primitive.elements import Elements
+from opsda.support.arrays import Floats
 
 _PASSES = 8
 

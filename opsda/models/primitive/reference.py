@@ -7,9 +7,9 @@ mountains. It also leaves little for the viscosity to find along a sloping level
 
 import numpy as np
 
-from opsda.arrays import Floats
 from opsda.models.primitive.levels import STANDARD_PRESSURE
 from opsda.physics import CP_DRY, R_DRY
+from opsda.support.arrays import Floats
 
 KAPPA = R_DRY / CP_DRY
 ISOTHERMAL_PART = 97.0

@@ -10,8 +10,8 @@ from itertools import count
 import numpy as np
 from scipy import sparse
 
-from opsda.arrays import Ints
 from opsda.grids.cubed_sphere import CubedSphere
+from opsda.support.arrays import Ints
 
 _LONGEST_SIDE = 4
 

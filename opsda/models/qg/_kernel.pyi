@@ -1,6 +1,6 @@
-from opsda.arrays import Floats
 from opsda.models.qg.inversion import Tables
 from opsda.models.qg.model import Rates
+from opsda.support.arrays import Floats
 
 def invert(tables: Tables, states: Floats, streamfunction: Floats) -> None: ...
 def advance(tables: Tables, rates: Rates, states: Floats, steps: int, threads: int) -> None: ...

@@ -8,8 +8,8 @@ from datetime import datetime
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 
 NX, NY, LAYERS = 64, 33, 5
 """The channel is periodic in x. Its first and last rows lie on the walls."""

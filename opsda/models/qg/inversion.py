@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.fft import dct
 
-from opsda import simd
-from opsda.arrays import Floats
 from opsda.models.qg.grid import DX, DZ, LAYERS, NX, NY, ROW_AREA, SHAPE
+from opsda.support import simd
+from opsda.support.arrays import Floats
 
 if TYPE_CHECKING:
     from opsda.models.qg import _kernel as kernel

@@ -12,12 +12,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
 from opsda.models.qg import grid
 from opsda.models.qg.grid import DX, LENGTH, SPEED, TIME, Y
 from opsda.models.qg.inversion import invert, kernel, tables
-from opsda.simd import thread_count
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.simd import thread_count
 
 STEP = timedelta(hours=1)
 

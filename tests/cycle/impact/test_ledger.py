@@ -5,15 +5,15 @@ import shutil
 import numpy as np
 import pytest
 
-from opsda import files
 from opsda.cycle.impact import ledger
 from opsda.cycle.impact.store import withdraw
-from opsda.cycle.log import Log
-from opsda.cycle.retention import prune
-from opsda.cycle.rewind import rewind_to
-from opsda.cycle.run import FEEDBACK, Run
-from opsda.errors import DamagedRunError
-from opsda.ingest.ioda.read import read_feedback
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.retention import prune
+from opsda.cycle.store.rewind import rewind_to
+from opsda.cycle.store.run import FEEDBACK, Run
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.support import files
+from opsda.support.errors import DamagedRunError
 from support.impact import computed, record, stored
 from support.runs import advance, at, cycled_run, fingerprint, logged
 

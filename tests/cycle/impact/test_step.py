@@ -8,15 +8,15 @@ import pytest
 
 from opsda.cycle.impact import analysed, slabs
 from opsda.cycle.impact.analysed import Analysed
-from opsda.cycle.impact.settings import ImpactSettings
 from opsda.cycle.impact.table_file import Trained, read_tables, write_tables
-from opsda.cycle.run import ANALYSIS, Run
-from opsda.cycle.states import read_state, write_state
-from opsda.ensemble import Ensemble
-from opsda.errors import InputError
+from opsda.cycle.settings.impact import ImpactSettings
+from opsda.cycle.store.run import ANALYSIS, Run
+from opsda.cycle.store.states import read_state, write_state
 from opsda.impact.confidence import Table
 from opsda.impact.norm import Norm, error_change
-from opsda.times import HOUR
+from opsda.state.ensemble import Ensemble
+from opsda.support.errors import InputError
+from opsda.support.times import HOUR
 from support import fields
 from support.impact import computed, stored
 from support.plain_filter import gaspari_cohn
@@ -53,7 +53,7 @@ def test_processes_change_no_bit(run, finished, monkeypatch):
     alone = computed(run, 2)
     three = SimpleNamespace(size=lambda: 3, share_out=lambda f, x: [f(t) for t in x[::-1]][::-1])
     for module in slabs, analysed:
-        monkeypatch.setattr(module, "team", three)
+        monkeypatch.setattr(module, "communicator", three)
     assert np.array_equal(computed(run, 2).impact, alone.impact)
     np.testing.assert_allclose(alone.impact, stored(finished, 2).impact, atol=1e-15)
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from opsda.cycle.land.states import read_land
-from opsda.ingest.ioda.read import read_feedback
-from opsda.observations import QC
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.obs.observations import QC
 from opsda.verify.experiments.land.runs import SetUp, run_seed
 from support import land
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from opsda.cycle.log import Log
 from opsda.cycle.models.make import make_model
-from opsda.cycle.run import ANALYSIS, BACKGROUND
-from opsda.cycle.states import read_state
-from opsda.times import HOUR
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.run import ANALYSIS, BACKGROUND
+from opsda.cycle.store.states import read_state
+from opsda.support.times import HOUR
 from support.external import calls, command_run, misbehave
 from support.members import START, read, regional_domain, write_members
 from support.mpi import mpiexec, needs_mpi

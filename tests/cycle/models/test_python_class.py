@@ -3,13 +3,13 @@ import importlib.metadata
 import numpy as np
 import pytest
 
-from opsda.cycle.run import ANALYSIS, BACKGROUND, Run
-from opsda.cycle.states import read_state
+from opsda.cycle.store.run import ANALYSIS, BACKGROUND, Run
+from opsda.cycle.store.states import read_state
 from support.members import START, regional_domain, write_members
 
 MODEL = """
 import numpy as np
-from opsda.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble
 from support.members import regional_domain
 
 class Warming:

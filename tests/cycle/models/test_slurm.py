@@ -8,7 +8,7 @@ import time
 import pytest
 
 from opsda.cycle.models import slurm
-from opsda.times import HOUR
+from opsda.support.times import HOUR
 from support.external import calls, command_run, misbehave
 from support.members import START
 

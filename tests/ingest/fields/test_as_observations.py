@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from opsda.errors import InputError
 from opsda.grids.sphere import unit_vectors
 from opsda.ingest.fields.as_observations import read_gridded
 from opsda.ingest.fields.sample_points import even_points, read_points
 from opsda.ingest.fields.settings import GriddedSettings
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
 from opsda.physics import EARTH_RADIUS, GRAVITY, saturation_humidity
-from opsda.settings import resolve
+from opsda.support.errors import InputError
+from opsda.support.settings import resolve
 from support import fields
 from support.fields import LAT, LON, atmosphere, grib, joined, sections, smooth, spin, write_netcdf
 

@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from opsda.errors import InputError
 from opsda.ingest.fields.field import SURFACE, Level
 from opsda.ingest.fields.grib_messages import records
 from opsda.ingest.fields.grids import PointGrid, ReducedGrid
 from opsda.ingest.fields.projected import ProjectedGrid
+from opsda.support.errors import InputError
 from support.fields import LAT, LON, TIME, global_grid, grib, joined, read_all, sections, smooth
 
 FIRST = {"latitudeOfFirstGridPointInDegrees": 30.0, "longitudeOfFirstGridPointInDegrees": 250.0}

@@ -7,8 +7,8 @@ import numpy as np
 import pyproj
 import pytest
 
-from opsda.errors import InputError
 from opsda.ingest.fields.field import Level
+from opsda.support.errors import InputError
 from support.fields import LAT, LON, TIME, atmosphere, read_all, smooth, write_netcdf
 
 FLAT = ("lat", "lon")

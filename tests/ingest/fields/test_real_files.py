@@ -6,12 +6,12 @@ import netCDF4
 import numpy as np
 import pytest
 
-from opsda.errors import InputError
 from opsda.ingest.fields.field import SURFACE, Level
 from opsda.ingest.fields.files import open_fields
 from opsda.ingest.fields.quantities import UNITS
 from opsda.physics import EARTH_RADIUS, GRAVITY, ROTATION_RATE
-from opsda.times import parse_time
+from opsda.support.errors import InputError
+from opsda.support.times import parse_time
 
 FILES = [
     "era5-1959010200.nc",

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from opsda.ingest.qc.thinning import boxes
-from opsda.observations import QC, Observations, Variable
+from opsda.obs.observations import QC, Observations, Variable
 from opsda.operators.window import window
 from support.atmosphere import TIME, observations
 from support.bufr import assert_same

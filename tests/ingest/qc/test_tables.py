@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opsda.errors import InputError
 from opsda.ingest.qc.reject_list import format_entry, listed, read_reject_list
-from opsda.observations import QC, Variable
+from opsda.obs.observations import QC, Variable
+from opsda.support.errors import InputError
 from support.atmosphere import observations
 from support.reading import screen
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from opsda.ensemble import Ensemble
 from opsda.grids.sphere import arc, east_north, unit_vectors
 from opsda.impact.advection import carried
 from opsda.letkf.localization import Points
-from opsda.times import HOUR
+from opsda.state.ensemble import Ensemble
+from opsda.support.times import HOUR
 from support.atmosphere import LEVELS, TIME, flat_domain
 
 RADIUS = 6.371e6

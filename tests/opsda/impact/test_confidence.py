@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
-from opsda.ensemble import Ensemble
 from opsda.grids.sphere import unit_vectors
 from opsda.impact.confidence import Table
 from opsda.impact.training import confidence_factor, train
 from opsda.impact.tuning import horizontal_width, vertical_width
 from opsda.letkf.localization import Localization, Points
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
+from opsda.state.ensemble import Ensemble
 from support.atmosphere import TIME
 from support.plain_filter import gaspari_cohn
 

@@ -6,15 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
-from opsda.assimilation import grid_points
-from opsda.ensemble import Ensemble
 from opsda.grids.sphere import unit_vectors
 from opsda.impact.estimate import Envelopes, Sources, sum_over_grid
 from opsda.impact.norm import Norm, error_change, sensitivity
 from opsda.impact.perturbations import at_observations
 from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import Localization, Points
-from opsda.letkf.network import Evidence
+from opsda.letkf.network import LocalObservations
+from opsda.methods.update import grid_points
+from opsda.state.ensemble import Ensemble
 from support.atmosphere import TYPICAL, flat_domain, noisy_ensemble
 from support.plain_filter import gaspari_cohn, great_circle
 
@@ -142,15 +142,15 @@ def test_in_a_linear_model_without_localization_the_impacts_sum_to_the_actual_ch
     points, error = grid_points(domain, background), random.uniform(0.5, 2, 40)
     observed = Points(points.position[column], points.height[column, level])
     innovation = random.normal(size=40)
-    evidence = Evidence(observed, predicted, predicted.mean(1) + innovation, error)
+    local_obs = LocalObservations(observed, predicted, predicted.mean(1) + innovation, error)
     method, analysis = Method(Localization(np.inf, np.inf, RADIUS), threads=1), background.copy()
     targets = [Target(f, 5 * (name == "surface_pressure")) for name, f in analysis.fields.items()]
-    analyse(targets, points, evidence, inflation, replace(method, solver="lapack"))
+    analyse(targets, points, local_obs, inflation, replace(method, solver="lapack"))
 
     forecast, weights = model(model(analysis)), norm.weights(domain, truth)
     change = error_change(weights, forecast.mean(), model(model(background)).mean(), truth)
     y = at_observations(
-        evidence, predicted, observed, np.full(40, inflation), replace(method, solver="lapack")
+        local_obs, predicted, observed, np.full(40, inflation), replace(method, solver="lapack")
     )
     sources = Sources(observed, y, innovation, error, method.localization)
     found = sum_over_grid(sources, points, sensitivity(forecast, change.gradient, False), 1)

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opsda.ensemble import Ensemble
 from opsda.grids.vertical import HybridLevels
 from opsda.impact.norm import Norm, error_change
+from opsda.state.ensemble import Ensemble
 from support.atmosphere import TIME, TYPICAL, flat_domain, noisy_ensemble
 
 DOMAIN = flat_domain(3)

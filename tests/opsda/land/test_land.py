@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opsda.ensemble import Ensemble
 from opsda.land.grid import Soil
 from opsda.land.model import FIELD, SoilModel
 from opsda.land.patches import Patch, Readings, analyse_patches
 from opsda.land.rain import Perturbed, Storms, smooth_noise
+from opsda.state.ensemble import Ensemble
 from support import land
 from support.plain_filter import great_circle, local_analysis
 

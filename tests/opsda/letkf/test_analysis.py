@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from opsda.letkf.analysis import Target, analyse
-from opsda.letkf.inflation import adapt
+from opsda.methods.inflation import adapt
 from support.filter_case import GRID, METHOD, Case
 from support.plain_filter import gaspari_cohn, great_circle, local_analysis
 
@@ -13,21 +13,21 @@ from support.plain_filter import gaspari_cohn, great_circle, local_analysis
 def test_equals_brute_force(solver):
     case = Case()
     fields = case.run(replace(METHOD, solver=solver))
-    evidence, y = case.evidence, case.evidence.predicted.astype(float)
+    local_obs, y = case.local_obs, case.local_obs.predicted.astype(float)
     untouched = 0
     for column, level in np.ndindex(case.points.height.shape):
         distance = great_circle(GRID.lon[column], GRID.lat[column], case.lon, case.lat, 1)
-        rise = np.nan_to_num(evidence.points.height - case.points.height[column, level])
+        rise = np.nan_to_num(local_obs.points.height - case.points.height[column, level])
         weight = gaspari_cohn(distance, 0.15) * gaspari_cohn(rise, 0.2)
-        precision = weight / evidence.error**2
+        precision = weight / local_obs.error**2
         before, after = (
             np.array([f[column, level] for f in fs[:2]] if level < 3 else fs[2][column])
             for fs in (case.background, fields)
         )
         rho = case.inflation[column, level]
-        expected = local_analysis(before, y, evidence.observed, precision, rho)
+        expected = local_analysis(before, y, local_obs.observed, precision, rho)
         np.testing.assert_allclose(after, expected, atol=3e-7)
-        sums = precision @ (evidence.observed - y.mean(1)) ** 2, precision @ y.var(1, ddof=1)
+        sums = precision @ (local_obs.observed - y.mean(1)) ** 2, precision @ y.var(1, ddof=1)
         np.testing.assert_allclose(
             case.solution.sums[:, column, level], [*sums, weight.sum()], atol=1e-10
         )
@@ -73,7 +73,7 @@ def test_the_floor_acts_only_where_observations_do():
 def test_a_field_of_another_shape_never_reaches_the_kernel():
     case = Case()
     with pytest.raises(ValueError, match="shape"):
-        analyse([Target(case.background[0], 2)], case.points, case.evidence, 1.0, METHOD)
+        analyse([Target(case.background[0], 2)], case.points, case.local_obs, 1.0, METHOD)
 
 
 def test_localization_weights_outside_the_kernel_are_the_same():
@@ -81,7 +81,7 @@ def test_localization_weights_outside_the_kernel_are_the_same():
     case.run()
     column = case.solution.sums[2, :, 1].argmax()
     at = GRID.vectors[column], case.points.height[column, 1]
-    total = METHOD.localization.weights(*at, case.evidence.points).sum()
+    total = METHOD.localization.weights(*at, case.local_obs.points).sum()
     assert total == pytest.approx(case.solution.sums[2, column, 1])
 
 

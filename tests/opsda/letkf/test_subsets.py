@@ -16,10 +16,10 @@ from support.plain_filter import local_analysis
 
 def plain_transform(case, column, level):
     """The analysis of the identity, which is the matrix that members are multiplied by."""
-    evidence, at = case.evidence, (GRID.vectors[column], case.points.height[column, level])
-    precision = METHOD.localization.weights(*at, evidence.points) / evidence.error**2
-    y, rho = evidence.predicted.astype(float), case.inflation[column, level]
-    return local_analysis(np.eye(y.shape[1]), y, evidence.observed, precision, rho)
+    local_obs, at = case.local_obs, (GRID.vectors[column], case.points.height[column, level])
+    precision = METHOD.localization.weights(*at, local_obs.points) / local_obs.error**2
+    y, rho = local_obs.predicted.astype(float), case.inflation[column, level]
+    return local_analysis(np.eye(y.shape[1]), y, local_obs.observed, precision, rho)
 
 
 @pytest.mark.parametrize(("solver", "members"), [("auto", 9), ("lapack", 9), ("auto", 19)])
@@ -60,7 +60,7 @@ def test_threads_do_not_change_a_bit_and_relaxation_acts_at_each_point():
 def test_rows_of_one_target_are_like_targets_of_their_own(coverage):
     case, subset = Case(), coverage and on_mesh(GRID, coverage)
     stacked = np.stack([case.background[0] * n for n in range(1, 9)], axis=2)
-    analyse([Target(stacked)], case.points, case.evidence, case.inflation, METHOD, subset=subset)
+    analyse([Target(stacked)], case.points, case.local_obs, case.inflation, METHOD, subset=subset)
     expected = case.run(subset=subset)[0][:, :, None] * np.arange(1, 9)[:, None]
     np.testing.assert_allclose(stacked, expected, atol=2e-5)
 

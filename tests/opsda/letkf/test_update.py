@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import opsda
-from opsda import simd
-from opsda._processor import instruction_sets
 from opsda.letkf import local, solver
-from opsda.letkf.inflation import adapt
+from opsda.methods.inflation import adapt
+from opsda.support import simd
+from opsda.support._processor import instruction_sets
 from support.plain_filter import local_analysis
 
 SOLVERS = ["auto", "lapack"]

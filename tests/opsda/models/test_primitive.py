@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from opsda._processor import instruction_sets
-from opsda.cycle.first_ensemble import first_ensemble
-from opsda.errors import InputError
+from opsda.cycle.start.first_ensemble import first_ensemble
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.vertical import HybridLevels
 from opsda.models.primitive.baroclinic import baroclinic_state
 from opsda.models.primitive.levels import standard_levels
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.physics import GRAVITY, R_DRY
-from opsda.times import HOUR
+from opsda.support._processor import instruction_sets
+from opsda.support.errors import InputError
+from opsda.support.times import HOUR
 from support.primitive import (
     after,
     global_mean,

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import eigs
 
 from opsda import physics
-from opsda.errors import InputError
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.models.primitive import balance, reference
 from opsda.models.primitive.dynamics import Dynamics
@@ -21,6 +20,7 @@ from opsda.models.primitive.levels import standard_levels
 from opsda.models.primitive.modes import vertical_modes
 from opsda.models.primitive.orography import smooth_orography
 from opsda.models.primitive.tiles import Tiling
+from opsda.support.errors import InputError
 from support.primitive import jets_over_a_mountain, plain_tendency, with_increments
 
 RADIUS = physics.EARTH_RADIUS

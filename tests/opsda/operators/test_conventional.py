@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import opsda
-from opsda.grids.domain import Domain
 from opsda.grids.sphere import east_north
-from opsda.observations import QC, Variable
+from opsda.obs.observations import QC, Variable
 from opsda.operators.conventional import Operator
+from opsda.state.domain import Domain
 from support.atmosphere import LEVELS, flat_domain, noisy_ensemble, observations
 
 DOMAIN = flat_domain(height=300)

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opsda.errors import InputError, OpsdaError
-from opsda.observations import QC, Observations, Variable
+from opsda.obs.observations import QC, Observations, Variable
 from opsda.operators.conventional import Operator
 from opsda.operators.own import load_operators
 from opsda.operators.pressure_levels import to_pressure_levels
+from opsda.support.errors import InputError, OpsdaError
 from support.atmosphere import LEVELS, flat_domain, noisy_ensemble, observations
 
 DOMAIN = flat_domain(height=300)

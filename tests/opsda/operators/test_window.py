@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from opsda.assimilation import Update, assimilate
 from opsda.letkf.analysis import Method
 from opsda.letkf.localization import Localization
-from opsda.observations import Variable
+from opsda.methods.update import Update, assimilate
+from opsda.obs.observations import Variable
 from opsda.operators.window import forecast_through_window
-from opsda.times import HOUR
+from opsda.support.times import HOUR
 from support.atmosphere import TIME, flat_domain, noisy_ensemble, observations
 
 DOMAIN = flat_domain()

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opsda import var3d
+from opsda.methods import var3d
 from opsda.models.qg.grid import DX, DZ, LAYERS, NX, NY, SHAPE, SPEED, TEMPERATURE, Y, to_states
 from opsda.verify.experiments.channel import variational
 from opsda.verify.experiments.channel.covariance import Covariance

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from opsda.cli import run
-from opsda.errors import InputError
+from opsda.support.errors import InputError
 from opsda.verify.experiments.common import Results, plus_minus
 
 TINY = ["model.ne=2", "model.levels=4", "ensemble.members=8", "analysis.threads=1"]

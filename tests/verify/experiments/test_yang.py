@@ -32,15 +32,15 @@ def case():
 
 
 def test_a_column_beside_the_seam_gets_the_local_analysis_and_its_weights(case):
-    (background, evidence), set_up, column = case, SetUp(), 16 * NX + 63
-    taper = Localization(set_up.localization).weights(POSITIONS[column], 0, evidence.points)
+    (background, local_obs), set_up, column = case, SetUp(), 16 * NX + 63
+    taper = Localization(set_up.localization).weights(POSITIONS[column], 0, local_obs.points)
     before = np.stack([background[name][column, 0] for name in FIELDS])
-    arguments = before, evidence.predicted, evidence.observed, taper / evidence.error**2
+    arguments = before, local_obs.predicted, local_obs.observed, taper / local_obs.error**2
     exact = update(*(argument[None] for argument in arguments), set_up.inflation, "lapack")[0]
-    analysis = FULL.analyse(set_up, background, evidence)
+    analysis = FULL.analyse(set_up, background, local_obs)
     np.testing.assert_allclose(to_states(analysis)[:, :, 16, 63].T, exact, atol=1e-6)
 
-    mean, transform = (w[16, 63] for w in diagnostics.weights(set_up, FULL, evidence))
+    mean, transform = (w[16, 63] for w in diagnostics.weights(set_up, FULL, local_obs))
     centre = before.mean(axis=1, keepdims=True)
     rebuilt = centre + (before - centre) @ (mean[:, None] + transform)
     np.testing.assert_allclose(rebuilt, exact, atol=1e-6)
@@ -48,10 +48,10 @@ def test_a_column_beside_the_seam_gets_the_local_analysis_and_its_weights(case):
 
 
 def test_interpolating_from_every_column_is_the_ordinary_analysis(case):
-    background, evidence = case
+    background, local_obs = case
     ordinary, interpolated = background.copy(), background.copy()
-    Filter(3, 1.05).analyse(list(ordinary.fields.values()), evidence)
-    Filter(3, 1.05, every(1)).analyse(list(interpolated.fields.values()), evidence)
+    Filter(3, 1.05).analyse(list(ordinary.fields.values()), local_obs)
+    Filter(3, 1.05, every(1)).analyse(list(interpolated.fields.values()), local_obs)
     np.testing.assert_allclose(to_states(interpolated), to_states(ordinary), atol=1e-6)
 
 

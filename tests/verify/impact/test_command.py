@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from opsda.cycle import lock
-from opsda.cycle.run import FEEDBACK
-from opsda.ingest.ioda.read import read_feedback
+from opsda.cycle.store import lock
+from opsda.cycle.store.run import FEEDBACK
+from opsda.ingest.observations.ioda.read import read_feedback
 from opsda.ingest.qc.reject_list import read_reject_list
 from opsda.verify.impact.section import section
 from opsda.verify.report.blocks import Gallery, Missing, Table

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from opsda.cycle.impact.store import CycleImpact
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
 from opsda.verify.impact.tally import Tally
 from support.atmosphere import TIME, observations
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from opsda import CubedSphere
-from opsda.cycle.states import write_state
-from opsda.ensemble import Ensemble
-from opsda.grids.domain import Domain
+from opsda.cycle.store.states import write_state
 from opsda.models.primitive.levels import standard_levels
 from opsda.physics import GRAVITY
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
 from support import fields
 from support.fields import LAT, LON, atmosphere, grib, write_netcdf
 from support.verified import one, rows

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opsda.observations import QC, Observations, Variable
+from opsda.obs.observations import QC, Observations, Variable
 from opsda.verify.scores.observed import Departures, statistics
 
 

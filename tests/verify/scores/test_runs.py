@@ -5,11 +5,11 @@ import netCDF4
 import numpy as np
 import pytest
 
-from opsda.cycle.run import Run
-from opsda.cycle.states import read_state
-from opsda.ingest.ioda.read import read_feedback
-from opsda.observations import QC, Variable
-from opsda.times import iso, stamp
+from opsda.cycle.store.run import Run
+from opsda.cycle.store.states import read_state
+from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.obs.observations import QC, Variable
+from opsda.support.times import iso, stamp
 from opsda.verify.scores import store, stored_cycle
 from support.runs import advance, at, truth
 from support.verified import one, rows, write_truth

@@ -3,7 +3,7 @@ from functools import partial
 
 import pytest
 
-from opsda.errors import InputError, OpsdaError
+from opsda.support.errors import InputError, OpsdaError
 from opsda.verify.scores import of_run
 from opsda.verify.scores.workers import in_order
 

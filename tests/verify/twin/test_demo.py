@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from opsda.cli import run
-from opsda.cycle import lock
-from opsda.cycle.run import Run
-from opsda.cycle.states import read_state
-from opsda.ingest.read import read_observations
+from opsda.cycle.store import lock
+from opsda.cycle.store.run import Run
+from opsda.cycle.store.states import read_state
+from opsda.ingest.observations.read import read_observations
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.verify.twin.cycling import cycle_in_memory
 

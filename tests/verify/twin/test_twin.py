@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opsda.ensemble import ATMOSPHERE, Ensemble
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
 from opsda.operators.window import window_number
 from opsda.physics import GRAVITY, R_DRY
-from opsda.times import HOUR, to_datetime64
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.times import HOUR, to_datetime64
 from opsda.verify.twin.errors import global_rms
 from opsda.verify.twin.geography import earth, is_land
 from opsda.verify.twin.nature import nature_run, regrid

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.sparse.linalg import LinearOperator
 
-from opsda.arrays import Floats
 from opsda.models.qg.grid import NX, SHAPE
+from opsda.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

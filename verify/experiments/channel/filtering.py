@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
 from opsda.letkf import subsets
 from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import Localization, Points
-from opsda.letkf.network import Evidence
+from opsda.letkf.network import LocalObservations
 from opsda.models.qg.grid import NX, NY, SHAPE, to_ensemble, to_states
 from opsda.models.qg.model import Channel
-from opsda.seeds import generator
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.seeds import generator
 from opsda.verify.experiments.channel.nature import Nature, cycle_of
 
 _ROW, _PLACE = np.divmod(np.arange(NY * NX), NX)
@@ -30,20 +30,20 @@ class Filter:
     inflation: float
     subset: subsets.Subset | None = None
 
-    def analyse(self, fields: Sequence[Floats], evidence: Evidence) -> None:
+    def analyse(self, fields: Sequence[Floats], local_obs: LocalObservations) -> None:
         """Updates (column, 1, member) fields in place."""
         method = Method(Localization(self.localization), threads=1)
         targets = [Target(field) for field in fields]
-        analyse(targets, _COLUMNS, evidence, self.inflation, method, subset=self.subset)
+        analyse(targets, _COLUMNS, local_obs, self.inflation, method, subset=self.subset)
 
 
 def every(stride: int) -> subsets.Subset:
     return subsets.regular((NY, NX), stride, (False, True))
 
 
-def compare(model: Channel, nature: Nature, background: Ensemble) -> Evidence:
+def compare(model: Channel, nature: Nature, background: Ensemble) -> LocalObservations:
     sondes = nature.sondes
-    return Evidence(
+    return LocalObservations(
         Points(POSITIONS[sondes.value_columns], np.zeros(len(sondes.error))),
         sondes.measure(to_states(background) - model.planet),
         nature.observed[cycle_of(background)],

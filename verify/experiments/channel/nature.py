@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
-from opsda.ensemble import Ensemble
 from opsda.models.qg.grid import SHAPE, to_ensemble, to_states
 from opsda.models.qg.model import Channel
-from opsda.seeds import generator
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats, Mask
+from opsda.support.seeds import generator
 from opsda.verify.experiments.channel.sondes import Sondes
 
 START = datetime(2000, 1, 1, tzinfo=UTC)

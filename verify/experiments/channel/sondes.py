@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from opsda.arrays import Floats, Ints, Mask
 from opsda.models.qg.grid import DX, DZ, LAYERS, LEVELS, NX, NY, SHAPE, SPEED, TEMPERATURE
 from opsda.models.qg.inversion import invert, invert_adjoint
+from opsda.support.arrays import Floats, Ints, Mask
 
 LEAST_SPACING = 0.6
 """As a share of the spacing that the stations would have on a square grid."""

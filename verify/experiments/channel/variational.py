@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from opsda import var3d
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
+from opsda.methods import var3d
 from opsda.models.qg.grid import SHAPE, to_ensemble, to_states
 from opsda.models.qg.model import Channel
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 from opsda.verify.experiments.channel.covariance import Covariance
 from opsda.verify.experiments.channel.nature import START, WINDOW, Nature, cycle_of, rms
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from opsda.terminal import progress_bar
+from opsda.support.terminal import progress_bar
 from opsda.verify.experiments.common import Results, output_option
 
 NAME = "gasperoni-wang-2015"
@@ -34,7 +34,7 @@ def gasperoni_wang(output: Path, ne: int, cycles: int, seed: int) -> None:
     Trains the confidence table on a simulated atmosphere, and scores fixed, advected and
     confidence localization against the actual impact, of one observation and of all.
     """
-    from opsda.blas import one_blas_thread
+    from opsda.support.blas import one_blas_thread
     from opsda.verify.experiments.gasperoni_wang import scores, show, simulation, twin
 
     counts = {"settling": min(cycles // 2, 25), "training": cycles // 3, "scoring": cycles}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from opsda.impact.confidence import CELLS, Table
-from opsda.terminal import Progress
+from opsda.support.terminal import Progress
 from opsda.verify.experiments.gasperoni_wang import skill, tables, tuned
 from opsda.verify.experiments.gasperoni_wang.simulation import SINGLE_SITE, Simulation
 from opsda.verify.experiments.gasperoni_wang.twin import DAYS, GROUPS, MEMBERS, SCORED, Twin

@@ -7,7 +7,7 @@ import numpy as np
 
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.ingest.maps import draw_world
-from opsda.terminal import table
+from opsda.support.terminal import table
 from opsda.verify.experiments.common import COLOURS, Results
 from opsda.verify.experiments.gasperoni_wang.simulation import SINGLE_SITE
 from opsda.verify.experiments.gasperoni_wang.skill import METHODS

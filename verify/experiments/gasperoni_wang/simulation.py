@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.cycle.impact.settings import ImpactSettings
-from opsda.ensemble import Ensemble
+from opsda.cycle.settings.impact import ImpactSettings
 from opsda.impact.advection import carried
 from opsda.letkf.localization import Points
-from opsda.seeds import generator
-from opsda.terminal import Progress
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.seeds import generator
+from opsda.support.terminal import Progress
 from opsda.verify.experiments.gasperoni_wang.twin import (
     DAY,
     DAYS,

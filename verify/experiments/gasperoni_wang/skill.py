@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from opsda.arrays import Floats, Mask
-from opsda.ensemble import ATMOSPHERE
 from opsda.impact.confidence import Table
 from opsda.impact.estimate import Envelopes, Sources, sum_over_grid
 from opsda.letkf.localization import Localization, Points
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
+from opsda.state.ensemble import ATMOSPHERE
+from opsda.support.arrays import Floats, Mask
 from opsda.verify.experiments.gasperoni_wang.simulation import Case
 from opsda.verify.experiments.gasperoni_wang.twin import (
     ERROR,

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from opsda.arrays import Floats
-from opsda.ensemble import ATMOSPHERE, Ensemble
 from opsda.impact.confidence import RISES, Table, band_of
 from opsda.impact.training import train
-from opsda.observations import Variable
+from opsda.obs.observations import Variable
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats
 from opsda.verify.experiments.gasperoni_wang.simulation import SINGLE_SITE, Forecast
 from opsda.verify.experiments.gasperoni_wang.twin import GROUPS, MEMBERS, SCORED, START, Twin
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
 from opsda.impact.confidence import Table, band_of
 from opsda.impact.tuning import horizontal_width
 from opsda.letkf.localization import Localization
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 from opsda.verify.experiments.gasperoni_wang import skill
 from opsda.verify.experiments.gasperoni_wang.simulation import (
     SINGLE_INNOVATION,

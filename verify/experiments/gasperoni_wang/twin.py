@@ -10,16 +10,16 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.assimilation import grid_points
-from opsda.ensemble import ATMOSPHERE, Ensemble
 from opsda.grids.sphere import unit_vectors
 from opsda.impact.perturbations import at_observations
 from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import REACH, Localization, Points
-from opsda.letkf.network import Evidence
+from opsda.letkf.network import LocalObservations
+from opsda.methods.update import grid_points
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.physics import EARTH_RADIUS
+from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.support.arrays import Floats
 from opsda.verify.twin.geography import earth
 from opsda.verify.twin.weather import require_sound
 
@@ -86,7 +86,7 @@ class Twin:
     ) -> tuple[Ensemble, Analysed]:
         sites = Points(EARTH_RADIUS * unit_vectors(lon, lat), np.full(len(lon), self.height))
         predicted = self.observe(background, lon, lat)
-        evidence = Evidence(sites, predicted, values, np.full(len(lon), ERROR))
+        local_obs = LocalObservations(sites, predicted, values, np.full(len(lon), ERROR))
         method, analysis = Method(localization, threads=self.threads), background.copy()
         targets = [
             Target(
@@ -96,9 +96,9 @@ class Twin:
             )
             for name in ATMOSPHERE
         ]
-        analyse(targets, grid_points(self.domain, background), evidence, inflation, method)
+        analyse(targets, grid_points(self.domain, background), local_obs, inflation, method)
         factors = np.full(len(lon), inflation)
-        perturbations = at_observations(evidence, predicted, sites, factors, method)
+        perturbations = at_observations(local_obs, predicted, sites, factors, method)
         return analysis, Analysed(sites, values - predicted.mean(1), perturbations)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from opsda.terminal import progress_bar
+from opsda.support.terminal import progress_bar
 from opsda.verify.experiments.common import Results, output_option, seeds_option
 
 
@@ -20,7 +20,7 @@ def kalnay_yang(output: Path, seeds: int) -> None:
     Starts the filter from a random state, and counts the cycles that it needs to spin up with and
     without using each window's observations again, from white and from correlated perturbations.
     """
-    from opsda.blas import one_blas_thread
+    from opsda.support.blas import one_blas_thread
     from opsda.verify.experiments.kalnay_yang import figures, runs, summary
 
     set_up = runs.SetUp()

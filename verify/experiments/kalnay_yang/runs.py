@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.ensemble import Ensemble
-from opsda.letkf.network import Evidence
-from opsda.letkf.running_in_place import run_in_place
+from opsda.letkf.network import LocalObservations
+from opsda.methods.running_in_place import run_in_place
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 from opsda.verify.experiments.channel import variational
 from opsda.verify.experiments.channel.covariance import Root
 from opsda.verify.experiments.channel.filtering import (
@@ -74,7 +74,7 @@ SCHEMES = {
 class _Trial:
     start: Ensemble
     end: Ensemble
-    evidence: Evidence
+    local_obs: LocalObservations
 
 
 def run_filter(
@@ -117,15 +117,15 @@ def _window(set_up: SetUp, scheme: Scheme, nature: Nature, start: Ensemble) -> t
 
     def analyse(trial: _Trial) -> None:
         smoothed = trial.start.fields.values() if scheme.max_iterations > 1 else ()
-        letkf.analyse([*trial.end.fields.values(), *smoothed], trial.evidence)
+        letkf.analyse([*trial.end.fields.values(), *smoothed], trial.local_obs)
 
     def forecast_again(trial: _Trial) -> _Trial:
         noise = _noise(set_up, scheme, nature.seed, start, f"iteration {next(attempts)}")
         return forecast(perturbed(trial.start, size * noise))
 
     def misfit(trial: _Trial) -> float:
-        evidence = trial.evidence
-        return rms((evidence.observed - evidence.predicted.mean(axis=1)) / evidence.error) ** 2
+        local_obs = trial.local_obs
+        return rms((local_obs.observed - local_obs.predicted.mean(axis=1)) / local_obs.error) ** 2
 
     last, iterations = run_in_place(
         forecast(start),

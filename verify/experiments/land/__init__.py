@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from opsda.terminal import progress_bar
+from opsda.support.terminal import progress_bar
 from opsda.verify.experiments.common import Results, output_option, seeds_option
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from opsda.terminal import table
+from opsda.support.terminal import table
 from opsda.verify.experiments.common import COLOURS, GREY, Results, plus_minus
 from opsda.verify.experiments.land.runs import RUNS, SetUp, region
 

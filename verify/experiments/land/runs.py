@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from opsda.arrays import Floats, Ints
 from opsda.cycle.land.analysis import LandScreen, analyse_land, observe
 from opsda.cycle.settings import FilterSettings
-from opsda.ensemble import Ensemble
 from opsda.land.grid import LandGrid, Soil
 from opsda.land.model import FIELD, SoilModel
 from opsda.land.rain import Perturbed, Storms, perturb_moisture
-from opsda.observations import Observations, Variable
-from opsda.seeds import generator
-from opsda.terminal import Progress
-from opsda.times import to_datetime64
+from opsda.obs.observations import Observations, Variable
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats, Ints
+from opsda.support.seeds import generator
+from opsda.support.terminal import Progress
+from opsda.support.times import to_datetime64
 
 START = datetime(2021, 6, 1, tzinfo=UTC)
 DAY = timedelta(days=1)

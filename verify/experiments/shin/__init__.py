@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from opsda.settings import resolve
-from opsda.terminal import printable, progress_bar, set_option
+from opsda.support.settings import resolve
+from opsda.support.terminal import printable, progress_bar, set_option
 from opsda.verify.experiments.common import Results, output_option, seeds_option
 from opsda.verify.experiments.shin.design import TRIALS, SetUp
 

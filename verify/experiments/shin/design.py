@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 
 from pydantic import Field
 
-from opsda.cycle.settings import FilterSettings, LocalizationSettings
-from opsda.settings import Section, resolve
+from opsda.cycle.settings import FilterSettings
+from opsda.cycle.settings.filter import LocalizationSettings
+from opsda.support.settings import Section, resolve
 
 START = datetime(2011, 7, 25, tzinfo=UTC)
 FINER = 2

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from opsda.arrays import Floats
-from opsda.grids.domain import Domain
 from opsda.ingest.maps import draw_world
 from opsda.operators.resampling import Resampling
+from opsda.state.domain import Domain
+from opsda.support.arrays import Floats
 from opsda.verify.experiments.common import COLOURS, GREY, Results
 from opsda.verify.experiments.shin.design import Trial
 from opsda.verify.experiments.shin.findings import sound_trials

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from opsda.grids.domain import Domain
-from opsda.terminal import table
+from opsda.state.domain import Domain
+from opsda.support.terminal import table
 from opsda.verify.experiments.common import plus_minus
 from opsda.verify.experiments.shin.design import TRIALS, Trial
 from opsda.verify.experiments.shin.runs import WIND, Record, Records, settled

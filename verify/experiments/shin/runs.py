@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.blas import one_blas_thread
-from opsda.ensemble import Ensemble
-from opsda.grids.domain import Domain
 from opsda.models.primitive.levels import STANDARD_PRESSURE
-from opsda.observations import Variable
-from opsda.terminal import Progress
+from opsda.obs.observations import Variable
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
+from opsda.support.blas import one_blas_thread
+from opsda.support.terminal import Progress
 from opsda.verify.experiments.common import Results
 from opsda.verify.experiments.shin.design import TRIALS, SetUp, Trial
 from opsda.verify.experiments.shin.world import World

@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 from opsda.cycle.settings import FilterSettings
-from opsda.ensemble import Ensemble
-from opsda.grids.domain import Domain
 from opsda.ingest.qc.screening import Screen
 from opsda.models.primitive.model import PrimitiveModel
-from opsda.terminal import Progress, silent
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.terminal import Progress, silent
 from opsda.verify.experiments.shin.design import FINER, START, SetUp
 from opsda.verify.twin.geography import earth
 from opsda.verify.twin.nature import Window, nature_run, regrid

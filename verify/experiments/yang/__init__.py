@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from opsda.terminal import progress_bar
+from opsda.support.terminal import progress_bar
 from opsda.verify.experiments.common import Results, output_option, seeds_option
 
 
@@ -19,7 +19,7 @@ def yang(output: Path, seeds: int) -> None:
     Compares the full analysis with weights interpolated from 11%, 4% and 2% of the columns, with
     interpolated increments and with 3D-Var, also in a data void.
     """
-    from opsda.blas import one_blas_thread
+    from opsda.support.blas import one_blas_thread
     from opsda.verify.experiments.yang import figures, runs, schemes, summary
 
     set_up = schemes.SetUp()

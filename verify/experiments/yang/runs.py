@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from opsda.ensemble import Ensemble
 from opsda.models.qg.grid import FIELDS, NX, NY
-from opsda.seeds import generator
-from opsda.terminal import Progress
+from opsda.state.ensemble import Ensemble
+from opsda.support.seeds import generator
+from opsda.support.terminal import Progress
 from opsda.verify.experiments.channel import variational
 from opsda.verify.experiments.channel.filtering import compare, perturbed, white_noise
 from opsda.verify.experiments.channel.nature import WINDOW, Nature, cycle_of, random_weather, rms

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsda.ensemble import Ensemble
-from opsda.letkf.network import Evidence
+from opsda.letkf.network import LocalObservations
 from opsda.letkf.subsets import Subset
 from opsda.models.qg.grid import NX, NY
 from opsda.models.qg.model import Channel
+from opsda.state.ensemble import Ensemble
 from opsda.verify.experiments.channel.filtering import Filter, every
 
 MODEL = Channel(eddy_diffusion=4.75, threads=1)
@@ -65,9 +65,11 @@ class Scheme:
         sigma = set_up.narrow_localization if self.narrow else set_up.localization
         return Filter(sigma, set_up.inflation, self.subset)
 
-    def analyse(self, set_up: SetUp, background: Ensemble, evidence: Evidence) -> Ensemble:
+    def analyse(
+        self, set_up: SetUp, background: Ensemble, local_obs: LocalObservations
+    ) -> Ensemble:
         analysis = background.copy()
-        self.filter(set_up).analyse(list(analysis.fields.values()), evidence)
+        self.filter(set_up).analyse(list(analysis.fields.values()), local_obs)
         if self.increments and (subset := self.subset):
             # At the solved columns, which are all that is read, this is the full analysis.
             for name, field in analysis.fields.items():

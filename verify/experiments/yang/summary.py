@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from opsda.arrays import Floats
-from opsda.terminal import table
+from opsda.support.arrays import Floats
+from opsda.support.terminal import table
 from opsda.verify.experiments.common import plus_minus
 from opsda.verify.experiments.yang.schemes import FULL, INCREMENTS, VOIDS, WEIGHTS, Scheme, SetUp
 

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from opsda import __version__, files
-from opsda.cycle import lock
-from opsda.cycle.run import SETTINGS, Run
+from opsda import __version__
 from opsda.cycle.settings import Settings
-from opsda.times import stamp
+from opsda.cycle.store import lock
+from opsda.cycle.store.run import SETTINGS, Run
+from opsda.support import files
+from opsda.support.times import stamp
 from opsda.verify.experiments.common import claim
 
 FORMAT = 1

@@ -6,18 +6,18 @@ from datetime import datetime
 
 import numpy as np
 
-from opsda.cycle.create import create_run
 from opsda.cycle.driver import drive
-from opsda.cycle.log import Log
-from opsda.cycle.run import SETTINGS, Run
-from opsda.cycle.states import read_state, write_state
-from opsda.ensemble import Ensemble
-from opsda.grids.domain import Domain
-from opsda.ingest.csv.write import write_csv
+from opsda.cycle.monitor.log import Log
+from opsda.cycle.start.create import create_run
+from opsda.cycle.store.run import SETTINGS, Run
+from opsda.cycle.store.states import read_state, write_state
+from opsda.ingest.observations.tables.write import write_csv
 from opsda.models.primitive.model import PrimitiveModel
-from opsda.observations import Observations, Variable
-from opsda.terminal import Progress
-from opsda.times import stamp
+from opsda.obs.observations import Observations, Variable
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.terminal import Progress
+from opsda.support.times import stamp
 from opsda.verify.twin.demo.folder import truth_file
 from opsda.verify.twin.errors import error_and_spread
 from opsda.verify.twin.geography import earth

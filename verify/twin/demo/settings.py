@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterable
 
-from opsda.cycle.log import now
+from opsda.cycle.monitor.log import now
 from opsda.cycle.settings import Settings
-from opsda.errors import InputError
-from opsda.settings import Tables, flatten, merge, parse_overrides, resolve
-from opsda.times import iso
+from opsda.support.errors import InputError
+from opsda.support.settings import Tables, flatten, merge, parse_overrides, resolve
+from opsda.support.times import iso
 
 _DEMO: Tables = {
     "cycle": {"start": "2011072500", "interval": "6h", "keep": 4},

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 
-from opsda.terminal import table
-from opsda.times import iso, stamp
+from opsda.support.terminal import table
+from opsda.support.times import iso, stamp
 from opsda.verify.experiments.common import COLOURS, GREY, figure
 from opsda.verify.twin.demo.run import Score
 from opsda.verify.twin.errors import SHOWN

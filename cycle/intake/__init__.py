@@ -1,0 +1,1 @@
+"""Incoming observation files: their arrival, and their values kept by cycle."""

@@ -1,0 +1,122 @@
+"""Forecasts that the user's model has already written: each member's state at several times."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from opsda.cycle.models.templates import HOURLY, fill, placeholders
+from opsda.ingest.members.member_files import MemberFiles, open_member
+from opsda.ingest.members.settings import FileSettings
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
+from opsda.support.errors import InputError
+from opsda.support.times import HOUR, iso
+
+
+@dataclass(frozen=True, eq=False)
+class Backgrounds:
+    files: MemberFiles
+    time: datetime
+    """Of the analysis."""
+    paths: dict[datetime, Sequence[Path]]
+    """Each member's file at each time there is."""
+    warnings: list[str]
+
+    @classmethod
+    def find(
+        cls,
+        members: Sequence[Path],
+        hourly: str | None,
+        time: datetime,
+        span: tuple[datetime, datetime],
+        settings: FileSettings,
+    ) -> Self:
+        """Other times within `span` are in the files that `hourly` names, or in the members'."""
+        files = MemberFiles.like(members[0], time, settings)
+        reach = (span[1] - time + HOUR / 2) // HOUR
+        hours = [time + n * HOUR for n in range(-reach, reach + 1) if n]
+        own = _times_in(members[0], settings)
+        paths = {hour: members for hour in hours if hour in own and len(own) > 1}
+        if hourly is not None:
+            paths = _named(hourly, members, hours, settings)
+        warnings = [f"{members[0]} is dated {iso(other)}, not {iso(time)}" for other in own]
+        return cls(files, time, {time: members, **paths}, [] if time in own else warnings[:1])
+
+    @property
+    def domain(self) -> Domain:
+        return self.files.domain
+
+    @property
+    def members(self) -> int:
+        return len(self.paths[self.time])
+
+    def nearest(self, time: datetime) -> datetime:
+        """Of two that are as near, the one towards the analysis."""
+        return min(self.paths, key=lambda other: (abs(other - time), abs(other - self.time)))
+
+    def read(self, members: range, times: Sequence[datetime]) -> Iterator[Ensemble]:
+        """Those members at each of `times`, or at the nearest there is. They may share arrays."""
+        held = None
+        for time in times:
+            stored = self.nearest(time)
+            if held is None or held.time != stored:
+                paths = [self.paths[stored][member] for member in members]
+                held = self.files.read_all(paths, stored)
+            yield replace(held, time=time)
+
+    def write(self, member: int, analysis: Ensemble, path: Path) -> None:
+        """That member's file, with `analysis`, an ensemble of it alone, put in."""
+        self.files.write(self.paths[self.time][member], path, analysis, 0)
+
+
+def _times_in(path: Path, settings: FileSettings) -> list[datetime]:
+    with open_member(path, settings, None) as member:
+        return member.times
+
+
+def _named(
+    pattern: str, members: Sequence[Path], hours: list[datetime], settings: FileSettings
+) -> dict[datetime, Sequence[Path]]:
+    try:
+        used = placeholders(pattern, HOURLY)
+    except ValueError as error:
+        raise InputError(f"--hourly: {error}") from None
+    if "member" in used and list(members) != sorted(members, key=_by_number):
+        raise InputError(
+            "--hourly: {member} counts the member files from 1 as they are given, but they are "
+            "not in the order of their numbers; give them in order, or use {name}"
+        )
+    named: dict[datetime, list[Path]] = {}
+    for hour in hours:
+        paths = [
+            Path(
+                fill(pattern, {"member": n, "folder": str(p.parent), "name": p.stem, "time": hour})
+            )
+            for n, p in enumerate(members, 1)
+        ]
+        if len(set(paths)) < len(paths):
+            raise InputError("--hourly needs {member} or {name}, to tell the members apart")
+        named[hour] = paths
+    firsts = [paths[0] for paths in named.values()]
+    found: dict[datetime, Sequence[Path]] = {}
+    for hour, paths in named.items():
+        if not any(path.exists() for path in paths):
+            continue
+        # A name that several hours share does not say which of them the file has.
+        is_own = "time" in used and firsts.count(paths[0]) == 1
+        times = _times_in(paths[0], settings)
+        if hour in times or (is_own and len(times) < 2):
+            found[hour] = paths
+    if hours and not found:
+        raise InputError(
+            f"--hourly: no file has a time from {iso(hours[0])} to {iso(hours[-1])}; the first "
+            f"that was looked for is {firsts[0]}"
+        )
+    return found
+
+
+def _by_number(path: Path) -> list[str]:
+    return [part.zfill(30) for part in re.split(r"(\d+)", str(path))]

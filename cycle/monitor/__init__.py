@@ -1,0 +1,1 @@
+"""What the operator is told: the log, health, status, alerts and metrics."""

@@ -1,0 +1,127 @@
+"""Every setting of a run. Needs no NumPy, so that a call with nothing due returns at once."""
+
+from datetime import datetime
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from opsda.cycle.settings.alerts import AlertSettings
+from opsda.cycle.settings.filter import AnalysisSettings, InflationSettings, LocalizationSettings
+from opsda.cycle.settings.impact import ImpactSettings
+from opsda.cycle.settings.incoming import IncomingSettings
+from opsda.cycle.settings.land import LandSettings, refuse_other_realm
+from opsda.cycle.settings.launcher import LauncherSettings
+from opsda.cycle.settings.model import ModelSettings, refuse_unused
+from opsda.cycle.settings.products import ProductSettings
+from opsda.cycle.settings.schedule import CycleSettings, WindowSettings
+from opsda.cycle.settings.verify import VerifySettings
+from opsda.ingest.members.settings import FileSettings
+from opsda.ingest.qc.settings import QCSettings
+from opsda.ingest.settings import ObservationSettings
+from opsda.support.settings import Section
+
+
+class SeedSettings(Section):
+    seed: int = Field(0, ge=0, description="All random numbers derive from this.")
+
+
+class EnsembleSettings(SeedSettings):
+    """The members."""
+
+    members: int = Field(30, ge=2, le=1000, description="The size of the ensemble.")
+    perturbations: Literal["balanced", "climatological"] = Field(
+        "balanced",
+        description='How init makes members from one state: "balanced" ones are as large as '
+        'analysis errors, "climatological" ones as large as the weather.',
+    )
+    amplitude: float = Field(1.0, gt=0, le=5, description="A factor on those perturbations.")
+    max_failed_share: float = Field(
+        0.25,
+        ge=0,
+        le=1,
+        description="Members that blow up are rebuilt from the others. Past this share of the "
+        "ensemble, the cycle fails.",
+    )
+
+
+class FilterSettings(Section):
+    """What one analysis needs, with or without a run directory."""
+
+    cycle: WindowSettings = WindowSettings()
+    ensemble: SeedSettings = SeedSettings()
+    observations: ObservationSettings = ObservationSettings()
+    qc: QCSettings = QCSettings()
+    localization: LocalizationSettings = LocalizationSettings()
+    inflation: InflationSettings = InflationSettings()
+    analysis: AnalysisSettings = AnalysisSettings()
+    files: FileSettings = FileSettings()
+    land: LandSettings = LandSettings()
+
+
+class OfflineSettings(FilterSettings):
+    """Those of opsda analyse."""
+
+    @model_validator(mode="after")
+    def _one_pass(self) -> Self:
+        default = AnalysisSettings()
+        for name in (name for name in AnalysisSettings.model_fields if "iteration" in name):
+            if getattr(self.analysis, name) != getattr(default, name):
+                raise ValueError(f"analysis.{name} needs a model to run again, and so opsda cycle")
+        return self
+
+
+class Settings(FilterSettings):
+    """The whole of opsda.toml."""
+
+    cycle: CycleSettings = CycleSettings()
+    ensemble: EnsembleSettings = EnsembleSettings()
+    observations: IncomingSettings = IncomingSettings()
+    model: ModelSettings = ModelSettings()
+    launcher: LauncherSettings = LauncherSettings()
+    products: ProductSettings = ProductSettings()
+    impact: ImpactSettings = ImpactSettings()
+    alerts: AlertSettings = AlertSettings()
+    verify: VerifySettings = VerifySettings()
+
+    def max_iterations(self, time: datetime) -> int:
+        """Of the cycle at that time."""
+        rules, start = self.analysis, self.cycle.start or time
+        is_past = 0 < rules.iteration_cycles < (time - start) / self.cycle.interval
+        return 1 if is_past else rules.max_iterations
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        refuse_unused(self.model, self.files, self.launcher)
+        refuse_other_realm(self, is_land=self.model.kind == "soil")
+        self.impact.check_interval(self.cycle.interval)
+        return self
+
+    @model_validator(mode="after")
+    def _forecasts_start_from_a_cycle(self) -> Self:
+        start, hours = self.cycle.start, self.products.forecast_hours
+        if start and self.products.forecast_leads:
+            analyses = {(start + n * self.cycle.interval).hour for n in range(24)}
+            if never := sorted(set(hours) - analyses):
+                raise ValueError(
+                    f"products.forecast_hours has {never[0]}, but cycles are at {sorted(analyses)}"
+                )
+        return self
+
+
+FIXED = {
+    "cycle.start": "the first ensemble was made for that time",
+    "ensemble.members": "the stored ensemble has that many members",
+    "ensemble.perturbations": "the first ensemble was made that way",
+    "ensemble.amplitude": "the first ensemble was made that way",
+    "model.kind": "the stored ensemble is that model's",
+    "model.ne": "the stored ensemble is on that grid",
+    "model.levels": "the stored ensemble is on those levels",
+    **dict.fromkeys(
+        ("files.extra", "files.extra_positive", "files.pressure"),
+        "the stored ensemble has those variables",
+    ),
+    **dict.fromkeys(
+        ("land.variable", "land.crs", "land.lower", "land.upper"), "init read the soil with it"
+    ),
+}
+"""Settings that only a new run can change, and why."""

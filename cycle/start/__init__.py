@@ -1,0 +1,1 @@
+"""The first ensemble of a run, and the directory around it."""

@@ -1,0 +1,61 @@
+"""One driver at a time. The system holds the lock, so it ends when its process does."""
+
+import fcntl
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from opsda.support.errors import BusyError, OpsdaError
+from opsda.support.times import iso
+
+_NAME = ".lock"
+
+
+@contextmanager
+def hold(directory: Path) -> Iterator[None]:
+    try:
+        descriptor = os.open(directory / _NAME, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise OpsdaError(f"{directory}: cannot write there: {error.strerror}") from None
+    try:
+        # `holder` takes the lock for an instant to look, which must not turn a driver away.
+        for _ in range(5):
+            if _try(descriptor, fcntl.LOCK_EX):
+                break
+            time.sleep(0.02)
+        else:
+            raise BusyError(f"{directory} is held by another driver: {_name(descriptor)}")
+        me = f"pid {os.getpid()} on {socket.gethostname()}, since {iso(datetime.now(UTC))}"
+        with suppress(OSError):  # on a full disk the lock works without its label
+            os.pwrite(descriptor, me.ljust(200).encode(), 0)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def holder(directory: Path) -> str | None:
+    """Who holds the run, if anyone does."""
+    try:
+        descriptor = os.open(directory / _NAME, os.O_RDONLY)
+    except OSError:
+        return None
+    try:
+        return None if _try(descriptor, fcntl.LOCK_SH) else _name(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _try(descriptor: int, kind: int) -> bool:
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _name(descriptor: int) -> str:
+    return os.pread(descriptor, 200, 0).decode(errors="replace").strip() or "unnamed"

@@ -1,0 +1,1 @@
+"""The member files of other models, read as a state and written back."""

@@ -1,0 +1,1 @@
+"""Readers and writers of observation files. `read.read_observations` takes any of them."""

@@ -1,0 +1,29 @@
+"""What the decoders hand back."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import SupportsInt
+
+from opsda.ingest.observations.bufr.framing import Damage
+from opsda.obs.observations import Observations
+
+NOTHING_MEASURED = "reports without temperature, wind, humidity or surface pressure"
+
+
+@dataclass
+class Harvest:
+    parts: list[Observations] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+    damage: list[Damage] = field(default_factory=list)
+    formats: set[str] = field(default_factory=set)
+    """The formats of the sound messages, tables aside."""
+
+    def skip(self, what: str, count: SupportsInt = 1) -> None:
+        if count:
+            self.skipped[what] += int(count)
+
+    def extend(self, other: "Harvest") -> None:
+        self.parts += other.parts
+        self.skipped += other.skipped
+        self.damage += other.damage
+        self.formats |= other.formats

@@ -1,0 +1,53 @@
+"""Reads a file of BUFR messages: PrepBUFR, NCEP's dumps, WMO's, or any mixture of them."""
+
+from collections.abc import Iterator
+
+from opsda.ingest.observations.bufr.framing import Content, Damage, Message, is_bufr, split
+from opsda.ingest.observations.bufr.harvest import Harvest
+from opsda.ingest.observations.bufr.limits import MessageError
+from opsda.ingest.observations.bufr.ncep import NcepReader
+from opsda.ingest.observations.bufr.pool import decode_all
+from opsda.ingest.observations.reading import Reading
+from opsda.obs.observations import Observations
+from opsda.support.errors import InputError
+
+__all__ = ["is_bufr", "read_bufr"]
+
+
+def read_bufr(data: Content, threads: int | None = None) -> Reading:
+    """A damaged message costs only itself. Raises InputError if no message of data is sound.
+
+    `threads` is the number of processes that run ecCodes; the result does not depend on it.
+    """
+    harvest, wmo = Harvest(), Harvest()
+    for part in decode_all(_read_ncep(data, harvest), threads):
+        wmo.extend(part)
+    harvest.extend(wmo)
+    damage = [str(each) for each in sorted(harvest.damage)]
+    if not harvest.formats:
+        raise InputError(_nothing_read(damage))
+    parts = harvest.parts
+    observations = parts[0] if len(parts) == 1 else Observations.concatenate(parts)
+    return Reading(" and ".join(sorted(harvest.formats)), observations, harvest.skipped, damage)
+
+
+def _read_ncep(data: Content, harvest: Harvest) -> Iterator[Message]:
+    """Reads the messages that need NCEP's tables into the harvest, and passes the others on."""
+    ncep = NcepReader(harvest, len(data))
+    for message in split(data):
+        if isinstance(message, Damage):
+            harvest.damage.append(message)
+            continue
+        try:
+            if not ncep.offer(message):
+                yield message
+        except MessageError as error:
+            harvest.damage.append(Damage(message.offset, str(error)))
+    ncep.flush()
+
+
+def _nothing_read(damage: list[str]) -> str:
+    if not damage:
+        return "it holds no BUFR message of observations; if it was cut short, fetch it again"
+    more = f" (and {len(damage) - 1} more)" if len(damage) > 1 else ""
+    return f"none of its BUFR messages can be read; {damage[0]}{more}"

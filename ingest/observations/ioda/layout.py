@@ -1,0 +1,138 @@
+"""One view of the variables of an IODA file, in each of its layouts.
+
+Version 1 is flat (`air_temperature@ObsValue`), version 2 has groups (`ObsValue/air_temperature`),
+and version 3 renames the variables (`ObsValue/airTemperature`).
+"""
+
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from opsda.ingest.grouping import Column, per_text
+from opsda.ingest.observations.units import conversion
+from opsda.obs.quantities import join_channel
+from opsda.support.arrays import Floats, Texts, Times
+from opsda.support.errors import InputError
+from opsda.support.times import parse_time, to_datetime64
+
+Stored = Any  # a netCDF4.Variable
+_HUGE = 1e30  # stands for "missing" in files that do not declare it
+_CHANNEL = ("Channel", "nchans")
+_SECONDS = {"second": 1, "sec": 1, "s": 1, "minute": 60, "hour": 3600, "day": 86400}
+
+
+class IodaFile:
+    """Gives columns with one row for each Location, or for each level of each Location."""
+
+    def __init__(self, file: netCDF4.Dataset) -> None:
+        self.file = file
+        self.groups: dict[str, dict[str, Stored]] = {
+            title: dict(group.variables) for title, group in file.groups.items()
+        }
+        for full_name, variable in file.variables.items():
+            name, _, title = full_name.partition("@")
+            self.groups.setdefault(title, {})[name] = variable
+        self.locations = len(self.require("latitude"))
+        self.levels = 1
+
+    def find(self, groups: str, names: str) -> Stored | None:
+        """The first of `names` in the first of `groups` that has any. Both are lists of words."""
+        for group in groups.split():
+            for name in names.split():
+                if name in self.groups.get(group, {}):
+                    return self.groups[group][name]
+        return None
+
+    def require(self, names: str) -> Stored:
+        if (variable := self.find("MetaData", names)) is None:
+            raise InputError(f"is IODA, but has no MetaData/{names.split()[0]}")
+        return variable
+
+    def __len__(self) -> int:
+        return self.locations * self.levels
+
+    def numbers(self, variable: Stored | None, si: str = "", difference: bool = False) -> Floats:
+        """In the unit `si`, NaN where missing. A `difference`, such as an error, has no offset."""
+        if variable is None:
+            return np.full(len(self), np.nan)
+        with np.errstate(invalid="ignore"):
+            values = np.ma.filled(np.ma.asarray(variable[:]).astype(np.float64), np.nan)
+        values[(np.abs(values) > _HUGE) & np.isfinite(values)] = np.nan
+        if si and (unit := stated_unit(variable)):
+            if (found := conversion(unit, si)) is None:
+                raise InputError(f"{variable.name} is in {unit!r}, which is not a unit like {si}")
+            values = values * found[0] + (0 if difference else found[1])
+        if _per_channel(variable) and values.shape == (self.levels,):
+            return np.tile(values, self.locations)
+        return self._spread(values, np.nan)
+
+    def channels(self) -> Stored | None:
+        """The variable that holds the channels' numbers."""
+        found = self.find("MetaData VarMetaData", "sensorChannelNumber sensor_channel")
+        roots = [self.file.variables[name] for name in _CHANNEL if name in self.file.variables]
+        return roots[0] if roots else found
+
+    def names(self, name: str) -> Texts:
+        """For each row, the name of this variable of ObsValue, with any channel's number."""
+        numbers = np.full(len(self), np.nan)
+        if set(self.groups["ObsValue"][name].dimensions) & set(_CHANNEL):
+            numbers = self.numbers(self.channels())
+            if len({n for n in numbers[: self.levels].tolist() if n >= 0}) < self.levels:
+                numbers = np.tile(np.arange(1.0, self.levels + 1), self.locations)
+        elif (stored := self.channels()) is not None and not _per_channel(stored):
+            numbers = self.numbers(stored)
+        channels, index = np.unique(np.nan_to_num(numbers, nan=-1), return_inverse=True)
+        return np.array([join_channel(name, int(each)) for each in channels], str)[index]
+
+    def texts(self, variable: Stored | None) -> Texts:
+        if variable is None:
+            return np.full(len(self), "")
+        variable.set_auto_chartostring(False)
+        values = variable[:]
+        if values.dtype.kind == "S":
+            joined = np.ascontiguousarray(np.ma.filled(values, b"")).view(f"S{values.shape[-1]}")
+            values = np.strings.decode(joined[..., 0], "utf-8", "replace")
+        elif values.dtype.kind in "iuf":
+            values = np.array(["" if v is None else f"{v:.0f}" for v in values.ravel().tolist()])
+        return self._spread(np.strings.strip(np.array(values.tolist(), str)), "")
+
+    def times(self) -> Times:
+        variable = self.require("dateTime datetime time")
+        if variable.dtype is str or variable.dtype.kind == "S":
+            return per_text(self.texts(variable), _time_or_nat, "datetime64[s]")
+        unit, _, epoch = stated_unit(variable).partition(" since ")
+        if not epoch and variable.name.startswith("time") and "date_time" in self.file.ncattrs():
+            unit, epoch = "hours", str(self.file.getncattr("date_time"))
+        step = _SECONDS.get(unit.strip().lower().removesuffix("s") or "s")
+        if not epoch or step is None:
+            raise InputError(
+                f"{variable.name} needs units such as 'seconds since 1970-01-01T00:00:00Z'"
+            )
+        seconds = np.rint(step * self.numbers(variable))
+        seconds[~(np.abs(seconds) < 1e11)] = np.nan
+        start = to_datetime64(parse_time(epoch.replace("UTC", "")))
+        return start + seconds.astype("timedelta64[s]")
+
+    def _spread(self, values: Column, missing: object) -> Column:
+        if values.size == 1:
+            return np.full(len(self), values.ravel()[0])
+        if values.shape[:1] != (self.locations,) or values.size not in (self.locations, len(self)):
+            return np.full(len(self), missing)
+        return values.ravel() if values.size == len(self) else np.repeat(values, self.levels)
+
+
+def _per_channel(variable: Stored) -> bool:
+    return len(variable.dimensions) == 1 and variable.dimensions[0] in _CHANNEL
+
+
+def stated_unit(variable: Stored | None) -> str:
+    unit = str(getattr(variable, "units", "")).strip()
+    return "" if unit.lower() in ("unknown", "none") else unit
+
+
+def _time_or_nat(text: str) -> np.datetime64:
+    try:
+        return to_datetime64(parse_time(text))
+    except InputError:
+        return np.datetime64("NaT")

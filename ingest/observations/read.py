@@ -1,0 +1,69 @@
+"""One way in for every observation file."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from opsda.ingest.content import read_head, uncompressed
+from opsda.ingest.formats import Format, recognise
+from opsda.ingest.observations.bufr.read import read_bufr
+from opsda.ingest.observations.dart import read_dart
+from opsda.ingest.observations.reading import Reading
+from opsda.ingest.observations.tables.read import read_csv
+from opsda.ingest.settings import ObservationSettings
+from opsda.support.errors import InputError
+
+
+def read_observations(
+    path: Path, settings: ObservationSettings, directory: Path, members: int | None = None
+) -> Reading:
+    """Reads whatever is sound in a file of any format, gzipped or not.
+
+    Raises an InputError that names the file if nothing in it can be read. Relative paths in the
+    settings start at `directory`. Any H(x) in the file must be for that many `members`.
+    """
+    damage: list[str] = []
+    with uncompressed(path, damage) as plain:
+        try:
+            reading = _read(plain, settings, directory, cut=bool(damage))
+        except InputError as error:
+            cause = str(error).replace(str(plain), str(path)).removeprefix(f"{path}: ")
+            raise InputError(f"{path}: {'; '.join([*damage, cause])}") from None
+    if members and (given := reading.observations.hofx.shape[1]) not in (0, members):
+        raise InputError(
+            f"{path}: has H(x) for {given} members, but the ensemble has {members}; "
+            f"it needs the groups hofx0_1 to hofx0_{members}"
+        )
+    damage += reading.damage
+    if damage and not len(reading.observations):
+        raise InputError("\n".join(f"{path}: {problem}" for problem in damage))
+    return replace(reading, damage=damage)
+
+
+def _read(path: Path, settings: ObservationSettings, directory: Path, cut: bool) -> Reading:
+    kind = recognise(read_head(path))
+    if kind is Format.BUFR:
+        return read_bufr(path.read_bytes())
+    if kind is Format.DART:
+        return read_dart(path)
+    if kind is Format.CSV:
+        if cut:
+            _drop_last_line(path)
+        return read_csv(path, settings.operators)
+
+    # These two are slow to import.
+    from opsda.ingest.observations.ioda.read import read_ioda
+
+    if kind is Format.NETCDF and (reading := read_ioda(path, settings.operators)):
+        return reading
+    from opsda.ingest.fields.as_observations import read_gridded
+
+    return read_gridded(path, settings.gridded, directory)
+
+
+def _drop_last_line(temporary: Path) -> None:
+    """What a broken gzip stream leaves may end in the middle of a number."""
+    with temporary.open("r+b") as file:
+        start = file.seek(max(0, file.seek(0, os.SEEK_END) - (1 << 16)))
+        tail = file.read()
+        file.truncate(start + max(tail.rfind(b"\n"), tail.rfind(b"\r")) + 1)

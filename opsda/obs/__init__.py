@@ -1,0 +1,1 @@
+"""Observed values, and the quantities that can be observed."""

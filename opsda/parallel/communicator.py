@@ -1,0 +1,221 @@
+"""The processes that share the work: one as a rule, several under mpiexec.
+
+Rank 0 runs the command, and the others wait in `join` until it calls a function that is marked
+`together`. Only such a function may use the transfers here. Needs no NumPy, and no MPI for one.
+"""
+
+import os
+import signal
+import sys
+import time
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, NoReturn, ParamSpec, TypeVar
+
+from opsda.support.errors import InputError, OpsdaError, describe
+
+T = TypeVar("T")
+R = TypeVar("R")
+P = ParamSpec("P")
+
+_SIZES = "OMPI_COMM_WORLD_SIZE", "PMI_SIZE"
+_FAILURE = 1
+
+
+@dataclass
+class _State:
+    world: Any = None
+    rank: int = 0
+    size: int = 1
+    on_this_host: int = 1
+    working: bool = False
+    """In a call of all ranks. It stays set if that call fails."""
+    broken: bool = False
+    replicas_made: int = 0
+    replicas: dict[int, "Replica"] = field(default_factory=dict)
+    dropped: list[int] = field(default_factory=list)
+
+
+_state = _State()
+
+
+def rank() -> int:
+    return _state.rank
+
+
+def size() -> int:
+    return _state.size
+
+
+def on_this_host() -> int:
+    return _state.on_this_host
+
+
+def join() -> None:
+    """Returns on rank 0 only. The others serve it, and exit when it leaves."""
+    sizes = [os.environ[name] for name in _SIZES if name in os.environ]
+    if "1" in sizes or not (sizes or "PMIX_RANK" in os.environ):
+        return
+    try:
+        from mpi4py import MPI
+        from mpi4py.util import pkl5
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"started under MPI, but mpi4py cannot be loaded ({error}); "
+            "install opsda with its mpi extra"
+        ) from None
+    world = MPI.COMM_WORLD
+    _state.world, _state.rank, _state.size = pkl5.Intracomm(world), world.rank, world.size
+    _state.on_this_host = world.Split_type(MPI.COMM_TYPE_SHARED).size
+    if _state.rank:
+        _serve()
+
+
+def leave(status: int) -> None:
+    """Lets the other ranks go, or ends them if they were left in the middle of a call."""
+    if _state.broken:
+        _abort(status or 1)
+    if _state.size > 1:
+        broadcast(None)
+
+
+def together(function: Callable[P, R]) -> Callable[P, R]:
+    """Makes every rank run a call of rank 0. Keyword arguments stay on rank 0."""
+
+    @wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        if _state.broken:
+            raise OpsdaError("the MPI job cannot go on after a failure in its shared work")
+        if _state.size == 1 or _state.working:
+            return function(*args, **kwargs)
+        _state.working = True
+        try:
+            dropped, _state.dropped = _state.dropped, []
+            broadcast((dropped, call, args))
+            result = function(*args, **kwargs)
+            _meet()
+        except BaseException:
+            _state.broken = True
+            raise
+        _state.working = False
+        return result
+
+    return call
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """For work on data that this process holds whole."""
+    global _state
+    shared, _state = _state, _State()
+    try:
+        yield
+    finally:
+        _state = shared
+
+
+class Replica:
+    """An object that each rank makes its own of, in a call of all. It travels by its number."""
+
+    def __init__(self) -> None:
+        self._number = _state.replicas_made = _state.replicas_made + 1
+        if _state.rank:
+            _state.replicas[self._number] = self
+        elif _state.size > 1:
+            weakref.finalize(self, _drop, _state, self._number)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _replica, (self._number,)
+
+
+def _replica(number: int) -> Replica | None:
+    return _state.replicas[number] if _state.rank else None
+
+
+def _drop(state: _State, number: int) -> None:
+    state.dropped.append(number)
+
+
+def share_out(function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
+    """The results, in the order of the tasks."""
+    by_rank = _run_tasks(function, tasks=[tasks[first :: size()] for first in range(size())])
+    return [by_rank[number % size()][number // size()] for number in range(len(tasks))]
+
+
+@together
+def _run_tasks(function: Callable[[T], R], *, tasks: Sequence[Sequence[T]] = ()) -> list[list[R]]:
+    return gather([function(task) for task in scatter(tasks)])
+
+
+def broadcast(value: T) -> T:
+    """Rank 0's."""
+    received = _transfer("bcast", value) if _state.size > 1 else value
+    return received if _state.rank else value
+
+
+def scatter(values: Sequence[T]) -> T:
+    """This rank's, of those of rank 0."""
+    return _transfer("scatter", values) if _state.size > 1 else values[0]
+
+
+def gather(value: T) -> list[T]:
+    """Each rank's, on rank 0. The others get none."""
+    return (_transfer("gather", value) or []) if _state.size > 1 else [value]
+
+
+def everyone(value: T) -> list[T]:
+    return _transfer("allgather", value) if _state.size > 1 else [value]
+
+
+def exchange(values: Sequence[T]) -> list[T]:
+    """Sends one to each rank, and returns one from each."""
+    return _transfer("alltoall", values) if _state.size > 1 else list(values)
+
+
+def _transfer(operation: str, value: Any) -> Any:
+    _meet()
+    try:
+        return getattr(_state.world, operation)(value)
+    except BaseException as error:  # noqa: BLE001 - the others are blocked, and cannot be told
+        print(f"opsda: rank {_state.rank}: {describe(error)}", file=sys.stderr)
+        _abort(1)
+
+
+def _meet() -> None:
+    """Waits for all without spinning, and meanwhile hears of any that has failed."""
+    arrived, pause = _state.world.Ibarrier(), 2e-5
+    while not arrived.Test():
+        if not _state.rank and _state.world.Iprobe(tag=_FAILURE):
+            raise _state.world.recv(tag=_FAILURE)
+        time.sleep(pause)
+        pause = min(1.2 * pause, 0.005)
+
+
+def _serve() -> NoReturn:
+    _state.working = True
+    for number in signal.SIGINT, signal.SIGTERM:  # only rank 0 has anything to tidy up
+        signal.signal(number, signal.SIG_DFL)
+    try:
+        while order := broadcast(None):
+            dropped, function, args = order
+            for number in dropped:
+                del _state.replicas[number]
+            function(*args)
+            del order, args
+            _meet()
+    except Exception as error:  # noqa: BLE001 - whatever it is, rank 0 logs it and ends the job
+        kind = InputError if isinstance(error, InputError) else OpsdaError
+        _state.world.send(kind(f"rank {_state.rank}: {describe(error)}"), 0, _FAILURE)
+        while True:
+            time.sleep(1)
+    sys.exit(0)
+
+
+def _abort(status: int) -> NoReturn:
+    sys.stdout.flush()
+    sys.stderr.flush()
+    _state.world.Abort(status)
+    raise SystemExit(status)

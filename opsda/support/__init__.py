@@ -1,0 +1,1 @@
+"""What every part uses: errors, times, files, settings, seeds, the terminal and SIMD."""

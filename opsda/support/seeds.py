@@ -1,0 +1,13 @@
+"""Random numbers that do not depend on threads, restarts or what was drawn before."""
+
+import hashlib
+from datetime import datetime
+
+import numpy as np
+
+from opsda.support.times import iso
+
+
+def generator(seed: int, time: datetime, purpose: str) -> np.random.Generator:
+    digest = hashlib.sha256(f"{seed} {iso(time)} {purpose}".encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest))
