@@ -7,7 +7,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from opsda.impact.confidence import BANDS, RISE_STEP, RISES, SHAPE, Table
+from opsda.impact.confidence import BANDS, RISE_STEP, RISES, SHAPE, VARIABLES, Table
 from opsda.ingest.netcdf import open_dataset
 from opsda.obs.observations import Variable
 from opsda.state.ensemble import ATMOSPHERE
@@ -80,7 +80,10 @@ def write_tables(path: Path, leads: dict[timedelta, Trained]) -> None:
 def _put_axes(group: netCDF4.Dataset, table: Table) -> None:
     axes = (
         ((np.arange(BANDS) + 0.5) * 180 / BANDS - 90, "the observation's latitude, in degrees"),
-        (np.array([variable.label for variable in Variable], object), "the observed variable"),
+        (
+            np.array([variable.label for variable in Variable][:VARIABLES], object),
+            "the observed variable",
+        ),
         (RISE_STEP * (np.arange(RISES) - RISES // 2), "ln(observation's pressure / point's)"),
         (table.offsets, "metres north of the observation, azimuthal equidistant"),
         (table.offsets, "metres east of the observation, azimuthal equidistant"),

@@ -15,10 +15,10 @@ from opsda.cycle.monitor.log import Log
 from opsda.cycle.store import lock
 from opsda.cycle.store.run import Run
 from opsda.cycle.store.states import read_state
-from opsda.impact.confidence import Table, band_of, reach_at
+from opsda.impact.confidence import Table, kind_of, reach_at
 from opsda.impact.training import train
 from opsda.letkf.localization import Points
-from opsda.obs.observations import Observations, Variable
+from opsda.obs.observations import Observations
 from opsda.support.arrays import Floats, Ints
 from opsda.support.blas import one_blas_thread
 from opsda.support.errors import InputError
@@ -92,7 +92,7 @@ def _add(trained: Trained, analysed: Analysed, stored: Path) -> None:
 
 
 def _sample(used: Observations, random: np.random.Generator) -> Ints:
-    kinds = band_of(used.lat) * len(Variable) + used.variable
+    kinds = kind_of(used.lat, used.variable)
     chosen = [random.permutation(np.flatnonzero(kinds == k))[:SAMPLE] for k in np.unique(kinds)]
     rows = np.concatenate(chosen)
     return rows[np.argsort(used.lon[rows], kind="stable")]  # neighbours share their columns

@@ -188,7 +188,7 @@ class Inbox:
         with suppress(*unreadable, RuntimeError), path.open("rb") as file, np.load(file) as piece:
             columns = dict(piece)
             if columns.pop("source") == self._key + arrival.sha256:
-                return Observations(**columns)
+                return Observations.from_columns(**columns)
         return None
 
     def _write_index(self) -> None:

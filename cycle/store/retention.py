@@ -7,7 +7,7 @@ from math import ceil, inf
 from opsda.cycle.impact.ledger import MEAN_FORECASTS
 from opsda.cycle.models.restarts import RESTARTS, tidy
 from opsda.cycle.monitor.log import Log
-from opsda.cycle.settings import Retention
+from opsda.cycle.settings.schedule import Retention
 from opsda.cycle.store.run import ANALYSIS, BACKGROUND, PRODUCTS, Run
 from opsda.support import files
 from opsda.support.times import stamp

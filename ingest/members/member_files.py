@@ -17,7 +17,8 @@ from opsda.ingest.members.member_file import MemberFile, analysed_names
 from opsda.ingest.members.settings import FileSettings
 from opsda.ingest.netcdf import open_dataset
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, LIMITS, Ensemble
+from opsda.state.ensemble import Ensemble
+from opsda.state.fields import REQUIRED
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
 
@@ -114,12 +115,13 @@ class MemberFiles:
             raise InputError(f"{fault} their levels")
 
     def _check_values(self, member: MemberFile, state: State) -> None:
-        for name, (low, high) in LIMITS.items():
+        for record in REQUIRED:
+            name, (low, high) = record.name, record.limits
             least, most = state[name].min(), state[name].max()
             if not low < least <= most < high:
                 raise InputError(
                     f"{member.path}: {member.variable(name).name} runs from {least:g} to {most:g}, "
-                    f"outside {low:g} to {high:g}. It must be in {ATMOSPHERE[name]}, or have a "
+                    f"outside {low:g} to {high:g}. It must be in {record.unit}, or have a "
                     "units attribute that says otherwise; or has the member blown up?"
                 )
         surface = state["surface_pressure"]

@@ -3,19 +3,13 @@
 import numpy as np
 
 from opsda.obs.observations import STANDARD_VARIABLES, SURFACE_PLATFORMS, Observations, Variable
+from opsda.obs.quantities import OBSERVED
 from opsda.support.arrays import Floats, Ints, Mask
 
-QUANTITIES = ("temperature", "wind", "humidity", "surface_pressure")
+QUANTITIES = tuple(dict.fromkeys(quantity.kind for quantity in OBSERVED.values()))
 """Variables that share an error and are thinned together."""
-TEMPERATURE, WIND, HUMIDITY, SURFACE_PRESSURE = range(len(QUANTITIES))
-QUANTITY_OF = {
-    Variable.TEMPERATURE: TEMPERATURE,
-    Variable.VIRTUAL_TEMPERATURE: TEMPERATURE,
-    Variable.EASTWARD_WIND: WIND,
-    Variable.NORTHWARD_WIND: WIND,
-    Variable.SPECIFIC_HUMIDITY: HUMIDITY,
-    Variable.SURFACE_PRESSURE: SURFACE_PRESSURE,
-}
+TEMPERATURE, WIND, HUMIDITY, SURFACE_PRESSURE = range(4)
+QUANTITY_OF = {each: QUANTITIES.index(OBSERVED[each.label].kind) for each in STANDARD_VARIABLES}
 _SEA_LEVEL_PRESSURE = 101325.0
 _SCALE_HEIGHT = 7400.0  # m; within 12% of the standard atmosphere's pressure up to 15 km
 

@@ -6,21 +6,13 @@ import numpy as np
 
 from opsda.ingest.grouping import beside
 from opsda.ingest.qc import kinds
-from opsda.obs.observations import QC, Observations, Variable
-from opsda.obs.quantities import SOIL_MOISTURE
+from opsda.obs.observations import QC, STANDARD_VARIABLES, Observations, Variable
+from opsda.obs.quantities import OBSERVED, SOIL_MOISTURE
 from opsda.support.arrays import Floats, Ints, Mask
 from opsda.support.times import to_datetime64
 
-RANGES = {
-    Variable.TEMPERATURE: (150.0, 350.0),
-    Variable.VIRTUAL_TEMPERATURE: (150.0, 360.0),
-    Variable.EASTWARD_WIND: (-160.0, 160.0),
-    Variable.NORTHWARD_WIND: (-160.0, 160.0),
-    Variable.SPECIFIC_HUMIDITY: (0.0, 0.05),
-    Variable.SURFACE_PRESSURE: (30000.0, 112000.0),
-    Variable.OTHER: (-1e30, 1e30),
-}
-"""A margin beyond the records for the air below the mesosphere."""
+RANGES = {variable: OBSERVED[variable.label].plausible for variable in STANDARD_VARIABLES}
+RANGES[Variable.OTHER] = (-1e30, 1e30)
 _ERROR_RANGE = (1e-15, 1e15)  # so that a variance and its inverse are finite in float32
 _MAX_PRESSURE = 115000.0
 _HEIGHT_RANGE = (-500.0, 100e3)

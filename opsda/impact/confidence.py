@@ -19,7 +19,9 @@ BANDS = 12
 RISES, RISE_STEP = 9, 0.3
 """Steps in ln p, from points far below the observation to points far above it."""
 CELLS = 33
-SHAPE = BANDS, len(Variable), RISES, CELLS, CELLS, len(ATMOSPHERE)
+VARIABLES = Variable.OTHER + 1
+"""The variables that the table tells apart. `kind_of` puts each other one with one of these."""
+SHAPE = BANDS, VARIABLES, RISES, CELLS, CELLS, len(ATMOSPHERE)
 """Band, observed variable, rise, north, east, forecast variable."""
 NOISE = 0.03
 """A smaller mean factor is taken as zero."""
@@ -66,10 +68,10 @@ class Table:
         A band that the table has not seen borrows from the nearest that it has. A variable that it
         has not seen at all is localized by `otherwise`.
         """
-        kinds, kind = np.unique(band_of(lat) * len(Variable) + variable, return_inverse=True)
+        kinds, kind = np.unique(kind_of(lat, variable), return_inverse=True)
         factors = np.empty((len(kinds), *SHAPE[2:]), np.float32)
         seen = np.asarray(self.counts.any((2, 3, 4, 5)))
-        for own, band, code in zip(factors, *np.divmod(kinds, len(Variable)), strict=True):
+        for own, band, code in zip(factors, *np.divmod(kinds, VARIABLES), strict=True):
             bands = np.flatnonzero(seen[:, code])
             if len(bands):
                 own[:] = self.mean(bands[np.abs(bands - band).argmin()], code)
@@ -82,6 +84,14 @@ class Table:
 
 def band_of(lat: Floats) -> Ints:
     return ((lat + 90) * BANDS / 180).astype(int).clip(0, BANDS - 1)
+
+
+def kind_of(lat: Floats, variable: Ints) -> Ints:
+    """Each observation's band and variable as one number, band · `VARIABLES` + variable."""
+    variable = np.where(
+        variable == Variable.SEA_LEVEL_PRESSURE, Variable.SURFACE_PRESSURE, variable
+    )
+    return band_of(lat) * VARIABLES + np.minimum(variable, Variable.OTHER)
 
 
 def reach_at(lead: timedelta, localization: Localization) -> float:

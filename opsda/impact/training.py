@@ -2,10 +2,17 @@
 
 import numpy as np
 
-from opsda.impact.confidence import CELLS, RISE_STEP, RISES, SHAPE, Table, band_of
+from opsda.impact.confidence import (
+    CELLS,
+    RISE_STEP,
+    RISES,
+    SHAPE,
+    VARIABLES,
+    Table,
+    kind_of,
+)
 from opsda.impact.estimate import placed
 from opsda.letkf.localization import Points
-from opsda.obs.observations import Variable
 from opsda.physics import EARTH_RADIUS
 from opsda.state.ensemble import ATMOSPHERE, Ensemble
 from opsda.support.arrays import Floats, Ints
@@ -64,14 +71,14 @@ def train(
     }
     observed = placed(observed)
     lat = np.degrees(np.arcsin(np.clip(observed.position[:, 2] / EARTH_RADIUS, -1, 1)))
-    kinds = band_of(lat) * len(Variable) + variable
+    kinds = kind_of(lat, variable)
     step = max(_PAIRS // points.height.size, 1)
     with one_blas_thread():
         for kind in np.unique(kinds):
             rows = np.flatnonzero(kinds == kind)
             for some in np.split(rows, range(step, len(rows), step)):
                 own = Points(observed.position[some], observed.height[some])
-                _add(table, divmod(kind, len(Variable)), own, y[:, some], points, fields)
+                _add(table, divmod(kind, VARIABLES), own, y[:, some], points, fields)
 
 
 def _add(

@@ -70,7 +70,7 @@ class Operator:
         o, prediction = self.observations, self(ensemble)
         values, pressure = prediction.values, prediction.pressure
         surface = self.stencil.interpolate(ensemble["surface_pressure"].mean((1, 2), np.float64))
-        served, on_levels = o.variable != Variable.OTHER, np.ones(len(o), bool)
+        served, on_levels = o.variable < Variable.OTHER, np.ones(len(o), bool)
         if (given := o.has_hofx).any():
             values[given] = _hofx(o, ensemble, members)[given]
             served[given], on_levels[given] = True, False
@@ -112,6 +112,7 @@ class Operator:
         fields = _checked_fields(self.domain, ensemble)
         absent = np.empty((0, 1, 1), fields["temperature"].dtype)
         variable, pressure = self.observations.variable[rows], pressure[rows]
+        variable = np.minimum(variable, np.uint8(Variable.OTHER))
         if other is not None:
             variable = np.full_like(variable, Variable.OTHER)
         values = np.empty((len(pressure), ensemble.members))

@@ -88,7 +88,7 @@ def test_a_station_with_a_mass_and_a_wind_report_in_two_formats_has_one_surface_
 def test_nothing_that_is_not_finite_reaches_the_solver(column, bad):
     values = np.tile([270, 270, 10, 0, 5e-3, 1e5, 1], 2)
     sound = observations(
-        np.tile(list(Variable), 2),
+        np.tile(list(Variable)[:7], 2),
         name=([""] * 6 + ["tb_1"]) * 2,
         value=values,
         error=np.maximum(values / 50, 1e-4),
