@@ -9,13 +9,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from opsda.cycle.store.summary import StageCost
 from opsda.support.terminal import Progress, silent
 
 
 @dataclass
 class Stages:
+    """Measures each stage that runs inside `with stages(name)`."""
+
     progress: Progress = silent
-    measured: dict[str, dict[str, float]] = field(default_factory=dict)
+    measured: dict[str, StageCost] = field(default_factory=dict)
 
     @contextmanager
     def __call__(self, name: str) -> Iterator[None]:
@@ -43,7 +46,8 @@ class Stages:
         }
 
 
-def describe_stages(measured: dict[str, dict[str, float]]) -> str:
+def describe_stages(measured: dict[str, StageCost]) -> str:
+    """Lists the stages' times and peaks of memory in one line."""
     return ", ".join(
         f"{name} {stage['seconds']:.1f} s {stage['peak_mb']} MB" for name, stage in measured.items()
     )
