@@ -8,8 +8,8 @@ from opsda.grids.connectivity import cells_between, cells_of_faces, column_areas
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh, checked_positions
 from opsda.grids.sphere import lon_lat, unit_vectors
-from opsda.ingest.fields.cf import Dataset, Variable, attribute, numbers
-from opsda.ingest.fields.netcdf_grids import is_position
+from opsda.ingest.cf.grids import is_position
+from opsda.ingest.cf.variables import Dataset, Variable, attribute, numbers
 from opsda.support.arrays import Floats, Ints
 from opsda.support.errors import InputError
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from opsda.ingest.fields import cf, netcdf_names
-from opsda.ingest.fields.cf import Dataset, Variable, attribute
+from opsda.ingest.cf import names
+from opsda.ingest.cf.axes import Axes
+from opsda.ingest.cf.grids import NetcdfGrid, NetcdfGrids, is_position
+from opsda.ingest.cf.variables import Dataset, Variable, attribute, is_numeric, numbers
 from opsda.ingest.fields.field import SURFACE, DamagedError, Field, FieldFile, Level, UnusableError
-from opsda.ingest.fields.netcdf_axes import Axes
-from opsda.ingest.fields.netcdf_grids import NetcdfGrid, NetcdfGrids, is_position
 from opsda.ingest.fields.quantities import UNITS, Quantity, identify
 from opsda.ingest.netcdf import checked_dataset
 from opsda.support.arrays import Floats
@@ -53,7 +53,7 @@ def _reading(path: Path, variable: Variable) -> Iterator[None]:
 
 def _could_be_field(variable: Variable) -> bool:
     is_coordinate = any(is_position(variable, axis) for axis in ("latitude", "longitude"))
-    return cf.is_numeric(variable) and variable.size > 0 and not is_coordinate
+    return is_numeric(variable) and variable.size > 0 and not is_coordinate
 
 
 def _fields(
@@ -62,7 +62,7 @@ def _fields(
     layout = layouts.of(variable)
     if layout is None:
         return
-    name, usual_units, named_level = netcdf_names.recognise(variable)
+    name, usual_units, named_level = names.recognise(variable)
     others = [name for name in variable.dimensions if name not in layout.dimensions]
     axes = Axes(dataset, variable, others)
     file.assumptions.update(axes.assumptions)
@@ -73,7 +73,7 @@ def _fields(
     sizes = [len(dataset.dimensions[name]) for name in others]
     if math.prod(sizes) > MAX_FIELDS:
         raise UnusableError(f"with more than {MAX_FIELDS:,} fields; split the file")
-    units, statistic = attribute(variable, "units"), netcdf_names.statistic(variable)
+    units, statistic = attribute(variable, "units"), names.statistic(variable)
     if usual_units and not units:
         file.assumptions.add(f"{variable.name} has no unit, and is taken to be in {usual_units}")
     _cache_one_field(variable, layout)
@@ -101,7 +101,7 @@ def _load(
 ) -> Floats:
     index: Any = tuple(place.get(name, slice(None)) for name in variable.dimensions)
     with _reading(path, variable):
-        values = cf.numbers(variable, index)
+        values = numbers(variable, index)
     left = [name for name in variable.dimensions if name not in place]
     if "expver" in left:
         values = np.fmax.reduce(values, axis=left.index("expver"))

@@ -7,8 +7,8 @@ import numpy as np
 
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
-from opsda.ingest.fields.cf import Variable, attribute, candidates, is_numeric
-from opsda.ingest.fields.netcdf_grids import is_position
+from opsda.ingest.cf.grids import is_position
+from opsda.ingest.cf.variables import Variable, attribute, candidates, is_numeric
 from opsda.ingest.fields.quantities import pascals_per
 from opsda.ingest.members.member_file import MemberFile
 from opsda.ingest.meshes import degrees, mesh_of_points, read_mesh

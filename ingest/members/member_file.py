@@ -11,7 +11,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from opsda.ingest.fields.cf import Dataset, Variable, attribute, is_numeric, numbers
+from opsda.ingest.cf.variables import Dataset, Variable, attribute, is_numeric, numbers
 from opsda.ingest.fields.field import SURFACE, UnusableError
 from opsda.ingest.fields.quantities import identify
 from opsda.ingest.members.settings import FileSettings

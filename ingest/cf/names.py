@@ -2,7 +2,7 @@
 
 import re
 
-from opsda.ingest.fields.cf import Variable, attribute
+from opsda.ingest.cf.variables import Variable, attribute
 from opsda.ingest.fields.field import Level
 
 # Our name, the unit assumed where none is given, and other names in lower case.

@@ -8,7 +8,7 @@ from typing import Any
 import cftime
 import numpy as np
 
-from opsda.ingest.fields.cf import Dataset, Variable, attribute, candidates, numbers
+from opsda.ingest.cf.variables import Dataset, Variable, attribute, candidates, numbers
 from opsda.ingest.fields.field import Level, UnusableError
 from opsda.ingest.fields.quantities import pascals_per, plain
 from opsda.support.arrays import Floats

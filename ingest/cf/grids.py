@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opsda.ingest.fields.cf import Dataset, Variable, attribute, candidates, numbers
+from opsda.ingest.cf.variables import Dataset, Variable, attribute, candidates, numbers
 from opsda.ingest.fields.field import UnusableError
 from opsda.ingest.fields.grids import MAX_POINTS, Grid, LatLonGrid, PointGrid, reorder
 from opsda.ingest.fields.quantities import plain
