@@ -1,6 +1,6 @@
 """H for conventional observations: bilinear between columns, and linear in ln p between levels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,9 +8,12 @@ from opsda.grids.mesh import Mesh, Stencil
 from opsda.grids.sphere import east_north
 from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations, Variable
 from opsda.operators import _conventional, own
+from opsda.operators.prediction import BuiltInOperator, Prediction
+from opsda.operators.screen_level import predict_screen_level
 from opsda.physics import GRAVITY, R_DRY, virtual_temperature
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import ATMOSPHERE, Ensemble, with_role
+from opsda.state.fields import FIELDS, SURFACE_PRESSURE, Role
 from opsda.support.arrays import Floats, Mask
 from opsda.support.errors import InputError
 
@@ -20,16 +23,8 @@ POLAR_LATITUDE = 70.0
 """Poleward of this, north turns so much within a cell that winds are blended as vectors."""
 _ROUNDING = 1e-6
 
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    values: Floats
-    """(observation, member). Beyond the levels, the nearest one is extended."""
-    pressure: Floats
-    """Where each value is, also for stations and for values that were given only a height.
-
-    NaN for a value that has no place in the vertical.
-    """
+FURTHER_OPERATORS: dict[Variable, BuiltInOperator] = {}
+"""For the standard variables that are not one of the model's own, and need more than a blend."""
 
 
 class Operator:
@@ -39,8 +34,9 @@ class Operator:
         self.domain, self.observations = domain, observations
         self.stencil = domain.grid.locate(observations.lon, observations.lat)
         self._ground = self.stencil.interpolate(domain.surface_geopotential) / GRAVITY
+        self._further = np.isin(observations.variable, list(FURTHER_OPERATORS))
         self._at_station = observations.variable == Variable.SURFACE_PRESSURE
-        self._at_station |= np.isin(observations.platform, SURFACE_PLATFORMS)
+        self._at_station |= np.isin(observations.platform, SURFACE_PLATFORMS) & ~self._further
         # Without a height, a ship is at sea level, and any other station on the model's ground.
         unstated = np.where(np.isin(observations.platform, ("ship", "buoy")), 0, self._ground)
         height = np.where(np.isfinite(observations.height), observations.height, unstated)
@@ -49,11 +45,23 @@ class Operator:
 
     def __call__(self, ensemble: Ensemble) -> Prediction:
         """The built-in H alone, which is 0 for a `Variable.OTHER`."""
-        pressure = self.observations.pressure.copy()
-        unplaced = np.isnan(pressure) & ~self._at_station & np.isfinite(self.observations.height)
+        o, pressure = self.observations, self.observations.pressure.copy()
+        unplaced = np.isnan(pressure) & ~self._at_station & np.isfinite(o.height) & ~self._further
         if unplaced.any():
             pressure[unplaced] = self._pressure_at_height(ensemble.mean(), unplaced)
-        return self._predict(ensemble, pressure)
+        values = self._predict(ensemble, pressure).values
+        for rows, near_ground in predict_screen_level(
+            ensemble, o.variable, self.stencil, self._wind_weights, self._rise
+        ):
+            values[rows] = near_ground
+        rejected = np.zeros(len(o), np.uint8)
+        for variable, operator in FURTHER_OPERATORS.items():
+            if (rows := (o.variable == variable) & self.stencil.found).any():
+                part = operator(self.domain, ensemble, o[rows], self._stencil_of(rows))
+                values[rows], pressure[rows] = part.values, part.pressure
+                if part.rejected is not None:
+                    rejected[rows] = part.rejected
+        return Prediction(values, pressure, rejected)
 
     def observe(
         self,
@@ -69,8 +77,9 @@ class Operator:
         """
         o, prediction = self.observations, self(ensemble)
         values, pressure = prediction.values, prediction.pressure
-        surface = self.stencil.interpolate(ensemble["surface_pressure"].mean((1, 2), np.float64))
-        served, on_levels = o.variable < Variable.OTHER, np.ones(len(o), bool)
+        surface = self.stencil.interpolate(_surface_pressure(ensemble).mean((1, 2), np.float64))
+        served, on_levels = (o.variable < Variable.OTHER) | self._further, ~self._further
+        built_in = ~o.has_hofx
         if (given := o.has_hofx).any():
             values[given] = _hofx(o, ensemble, members)[given]
             served[given], on_levels[given] = True, False
@@ -85,7 +94,8 @@ class Operator:
                 on_levels[rows] = False
             else:
                 values[rows] = self._predict(ensemble, pressure, field, rows).values
-            served[rows] = True
+                on_levels[rows] = True
+            served[rows], built_in[rows] = True, False
 
         aloft = on_levels & ~self._at_station
         outside = {
@@ -98,6 +108,8 @@ class Operator:
         for reason, rows in outside.items():
             o = o.reject(rows, reason)
             values[rows] = np.nan
+        if prediction.rejected is not None:
+            o = o.reject(built_in & (prediction.rejected != QC.OK), prediction.rejected)
         o = o.reject(on_levels & (np.abs(self._rise) > MAX_RISE), QC.STATION_HEIGHT)
         return replace(o, pressure=np.where(np.isnan(o.pressure), pressure, o.pressure)), values
 
@@ -121,8 +133,8 @@ class Operator:
             fields["eastward_wind"],
             fields["northward_wind"],
             fields["specific_humidity"],
-            fields["surface_pressure"],
-            fields.get("pressure", absent),
+            fields[Role.SURFACE_PRESSURE],
+            fields.get(Role.PRESSURE, absent),
             absent if other is None else np.ascontiguousarray(other, absent.dtype),
             np.ascontiguousarray(self.domain.levels.a, float),
             np.ascontiguousarray(self.domain.levels.b, float),
@@ -139,17 +151,22 @@ class Operator:
 
     def _top(self, ensemble: Ensemble, surface: Floats) -> Floats:
         """The members' mean pressure on the highest level."""
-        if "pressure" in ensemble.fields:
-            return self.stencil.interpolate(ensemble["pressure"][:, 0].mean(1, np.float64))
+        if (pressure := with_role(ensemble, Role.PRESSURE)) is not None:
+            return self.stencil.interpolate(pressure[:, 0].mean(1, np.float64))
         return self.domain.levels.a[0] + self.domain.levels.b[0] * surface
 
+    def _stencil_of(self, rows: Mask) -> Stencil:
+        return Stencil(
+            self.stencil.nodes[rows], self.stencil.weights[rows], self.stencil.found[rows]
+        )
+
     def _pressure_at_height(self, mean: Ensemble, rows: Mask) -> Floats:
-        """By the hypsometric equation, layer by layer from the ground up."""
-        stencil = Stencil(*(part[rows] for part in vars(self.stencil).values()))
-        surface = stencil.interpolate(mean["surface_pressure"]).astype(float)
+        """Finds the pressure by the hypsometric equation, layer by layer from the ground up."""
+        stencil = self._stencil_of(rows)
+        surface = stencil.interpolate(_surface_pressure(mean)).astype(float)
         levels = self.domain.levels.pressure(surface)
-        if "pressure" in mean.fields:
-            levels = stencil.interpolate(mean["pressure"])
+        if (pressure := with_role(mean, Role.PRESSURE)) is not None:
+            levels = stencil.interpolate(pressure)
         # Pressure levels may lie under the ground, where they add no depth.
         log_p = np.log(np.hstack([np.minimum(levels, surface), surface]))[:, ::-1, 0]
         virtual = virtual_temperature(mean["temperature"], mean["specific_humidity"])
@@ -188,13 +205,18 @@ def _wind_weights(grid: Mesh, stencil: Stencil, observations: Observations) -> F
     return turn * stencil.weights[:, None]
 
 
+def _surface_pressure(ensemble: Ensemble) -> Floats:
+    return ensemble[SURFACE_PRESSURE.name]
+
+
 def _checked_fields(domain: Domain, ensemble: Ensemble) -> dict[str, Floats]:
-    """The kernel reads through raw pointers, so nothing may reach it unchecked."""
-    names = [*ATMOSPHERE, "pressure"] if "pressure" in ensemble.fields else list(ATMOSPHERE)
-    for name in names:
-        levels = 1 if name == "surface_pressure" else len(domain.levels)
-        expected = len(domain.grid), levels, ensemble.members
-        if ensemble[name].shape != expected:
-            raise ValueError(f"{name} has shape {ensemble[name].shape}, not {expected}")
-    dtype = np.result_type(*(ensemble[name] for name in names))
-    return {name: np.ascontiguousarray(ensemble[name], dtype) for name in names}
+    """Checks each shape, since the kernel reads through raw pointers."""
+    fields = {name: ensemble[name] for name in ATMOSPHERE}
+    if (pressure := with_role(ensemble, Role.PRESSURE)) is not None:
+        fields[Role.PRESSURE] = pressure
+    for name, field in fields.items():
+        levels = 1 if FIELDS[name].at_surface else len(domain.levels)
+        if field.shape != (expected := (len(domain.grid), levels, ensemble.members)):
+            raise ValueError(f"{name} has shape {field.shape}, not {expected}")
+    dtype = np.result_type(*fields.values())
+    return {name: np.ascontiguousarray(field, dtype) for name, field in fields.items()}
