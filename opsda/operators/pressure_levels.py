@@ -6,13 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from opsda.operators.sea_level import LAPSE_EXPONENT
 from opsda.physics import GRAVITY, R_DRY, virtual_temperature
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats, Ints
 
-LAPSE_EXPONENT = R_DRY * 0.0065 / GRAVITY
-"""At the standard lapse rate of 6.5 K/km, temperature goes as pressure to this power."""
 _BLOCK = 2**18  # values handled at once: they stay in the cache, and bound the memory
 
 
