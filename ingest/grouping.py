@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opsda.obs.observations import Observations
+from opsda.obs.observations import Observations, Variable
 from opsda.support.arrays import Floats, Ints, Mask, Texts
 
 Column = NDArray[Any]
+_SEEN_FROM_AFAR = (Variable.OTHER, Variable.REFRACTIVITY, Variable.BENDING_ANGLE)
 
 
 def run_starts(*columns: Column) -> Mask:
@@ -74,6 +75,20 @@ def levels(observations: Observations) -> Ints:
     return places(observations, np.where(np.isnan(observations.pressure), observations.height, 0))
 
 
+def viewpoints(observations: Observations) -> Ints:
+    """A key that tells apart the rays or beams through one place, by their metadata.
+
+    It is the same for all conventional values: a temperature that comes twice is one
+    measurement, whatever else its files say of it.
+    """
+    o = observations
+    key = np.zeros(len(o), np.int64)
+    if o.metadata:
+        rows = np.isin(o.variable, _SEEN_FROM_AFAR) | o.has_hofx
+        key[rows] = group_key(*(o.metadata[name][rows] for name in sorted(o.metadata)))
+    return key
+
+
 def canonical_order(observations: Observations) -> Ints:
     """By platform, station, time, position, level (upward) and variable; then by all else."""
     labels, variable = observations.variables()
@@ -85,7 +100,8 @@ def canonical_order(observations: Observations) -> Ints:
     # The first name counts least, so copies of u and of v sort alike where their reports differ.
     rest = ("value", "error", "qc", "restricted", "height", "report_type", "revision")
     columns = [getattr(observations, name)[rows] for name in rest]
-    order[tied] = rows[np.lexsort([*observations.hofx[rows].T, *columns, key[rows]])]
+    metadata = [observations.metadata[name][rows] for name in sorted(observations.metadata)]
+    order[tied] = rows[np.lexsort([*metadata, *observations.hofx[rows].T, *columns, key[rows]])]
     return order
 
 

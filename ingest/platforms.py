@@ -5,7 +5,7 @@ import re
 
 PLATFORMS = (
     *("sonde", "pilot", "aircraft", "land", "ship", "buoy", "satwind", "profiler", "radar"),
-    *("scatterometer", "retrieval", "bogus", "gridded", "unknown"),
+    *("scatterometer", "retrieval", "bogus", "gnssro", "gridded", "unknown"),
 )
 """Those that the readers give. A CSV or IODA file may bring others."""
 SOUNDINGS = ("sonde", "pilot", "profiler", "radar")
@@ -18,6 +18,7 @@ _USUAL_WORDS = {
     "land": ("synop", "metar", "adpsfc"),
     "ship": ("sfcshp",),
     "satwind": ("amv", "satwnd"),
+    "gnssro": ("gpsro",),
 }
 SYNONYMS = {word: platform for platform, words in _USUAL_WORDS.items() for word in words}
 _REPORT_TYPES = {  # NCEP's PrepBUFR code table for TYP

@@ -1,15 +1,17 @@
 """One way in for every observation file."""
 
+import io
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from opsda.ingest.content import read_head, uncompressed
 from opsda.ingest.formats import Format, recognise
 from opsda.ingest.observations.bufr.read import read_bufr
 from opsda.ingest.observations.dart import read_dart
 from opsda.ingest.observations.reading import Reading
-from opsda.ingest.observations.tables.read import read_csv
+from opsda.ingest.observations.tables.read import read_csv, read_table
 from opsda.ingest.settings import ObservationSettings
 from opsda.support.errors import InputError
 
@@ -38,6 +40,20 @@ def read_observations(
     if damage and not len(reading.observations):
         raise InputError("\n".join(f"{path}: {problem}" for problem in damage))
     return replace(reading, damage=damage)
+
+
+def read_dataframe(
+    frame: Any, settings: ObservationSettings, directory: Path, members: int | None = None
+) -> Reading:
+    """Reads a pandas table as a CSV file with its columns would be read.
+
+    Raises an InputError if nothing in it can be read. The other arguments are as for a file.
+    """
+    text = frame.to_csv(index=any(frame.index.names))
+    reading = read_table(io.StringIO(text, newline=""), settings.operators)
+    if reading.damage and not len(reading.observations):
+        raise InputError("\n".join(f"the table: {problem}" for problem in reading.damage))
+    return reading
 
 
 def _read(path: Path, settings: ObservationSettings, directory: Path, cut: bool) -> Reading:

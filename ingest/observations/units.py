@@ -30,6 +30,8 @@ _SPELLINGS = {
     },
     "kg/kg": {"kg/kg kgkg-1 1 g/g": (1.0, 0.0), "g/kg gkg-1": (1e-3, 0.0), "mg/kg": (1e-6, 0.0)},
     "m3/m3": {"m3/m3 m3m-3 m³/m³ cm3/cm3": (1.0, 0.0), "% vol% percent": (0.01, 0.0)},
+    "N": {"n nunits n-units 1": (1.0, 0.0)},
+    "rad": {"rad radian radians": (1.0, 0.0), "mrad": (1e-3, 0.0)},
     "m": {
         "m meter meters metre metres gpm masl": (1.0, 0.0),
         "km": (1000.0, 0.0),

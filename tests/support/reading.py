@@ -57,3 +57,8 @@ def located(count):
         "MetaData/longitude": 20.0 + 10 * np.arange(count),
         "MetaData/dateTime": (np.full(count, 1311573600), "seconds since 1970-01-01T00:00:00Z"),
     }
+
+
+def assert_same_columns(first, second):
+    """The metadata too."""
+    np.testing.assert_equal(first.columns(), second.columns())

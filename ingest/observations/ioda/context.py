@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from opsda.ingest.grouping import distinct, group_key
-from opsda.ingest.observations.ioda.layout import IodaFile
+from opsda.ingest.observations import metadata
+from opsda.ingest.observations.ioda.layout import IodaFile, is_text
 from opsda.ingest.platforms import platform_in, platform_of_report_type
 from opsda.obs.observations import QC
 from opsda.support.arrays import Floats, Ints, Texts
@@ -15,6 +16,10 @@ PRESSURE = "pressure air_pressure"
 HEIGHT = "height geopotentialHeight geopotential_height altitude"
 ELEVATION = "stationElevation station_elevation heightOfStation station_altitude"
 _STATION = "stationIdentification station_id aircraftIdentifier aircraftFlightNumber"
+_USED = (
+    *("dateTime datetime time", "latitude", "longitude", PRESSURE, HEIGHT, _STATION),
+    *("platform", "restrictionFlag", "reportRevision", "prepbufrReportType"),
+)
 _WORST_USABLE_MARK = 2
 _NO_ERROR = 1e8
 
@@ -31,7 +36,23 @@ def places(layout: IodaFile) -> dict[str, Any]:
         "restricted": layout.numbers(layout.find("MetaData", "restrictionFlag")) > 0,
     }
     site = group_key(columns["station"], columns["lat"])
-    return columns | {"platform": _platforms(layout, site, columns["pressure"])}
+    columns["platform"] = _platforms(layout, site, columns["pressure"])
+    return columns | _further_columns(layout, columns)
+
+
+def _further_columns(layout: IodaFile, columns: dict[str, Any]) -> dict[str, Any]:
+    """Each variable of MetaData that has no column of its own, and that fits the rows."""
+    used = [layout.find("MetaData", names) for names in _USED] + [layout.channels()]
+    further: dict[str, Any] = {}
+    for title, stored in layout.groups["MetaData"].items():
+        if any(stored is each for each in used) or not layout.fits(stored):
+            continue
+        name = metadata.metadata_name(title, columns | further)
+        if is_text(stored):
+            further[name] = layout.texts(stored)
+        else:
+            further[name] = layout.numbers(stored, metadata.UNITS.get(name, ""))
+    return further
 
 
 def verdicts(layout: IodaFile, names: str, platform: Texts, with_hofx: bool) -> dict[str, Any]:

@@ -26,6 +26,8 @@ _OTHER_NAMES = {
     Variable.NORTHWARD_WIND: "northward_wind windNorthwardAt10M",
     Variable.SPECIFIC_HUMIDITY: "specific_humidity specificHumidityAt2M",
     Variable.SURFACE_PRESSURE: "surface_pressure surfacePressure",
+    Variable.REFRACTIVITY: "refractivity",
+    Variable.BENDING_ANGLE: "bending_angle",
 }
 _DIRECT = {variable: f"{NAMES[variable]} {others}" for variable, others in _OTHER_NAMES.items()}
 _SPEED = "windSpeed wind_speed"

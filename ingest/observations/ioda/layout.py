@@ -67,6 +67,14 @@ class IodaFile:
             return np.tile(values, self.locations)
         return self._spread(values, np.nan)
 
+    def fits(self, variable: Stored) -> bool:
+        """Whether a variable has a number or a text for each Location, level or channel."""
+        kind = "U" if variable.dtype is str else getattr(variable.datatype, "kind", "V")
+        shape = variable.shape[:-1] if kind == "S" else variable.shape
+        if _per_channel(variable):
+            return kind in "iuf" and shape == (self.levels,)
+        return kind in "iufSU" and shape in ((self.locations,), (self.locations, self.levels))
+
     def channels(self) -> Stored | None:
         """The variable that holds the channels' numbers."""
         found = self.find("MetaData VarMetaData", "sensorChannelNumber sensor_channel")
@@ -99,7 +107,7 @@ class IodaFile:
 
     def times(self) -> Times:
         variable = self.require("dateTime datetime time")
-        if variable.dtype is str or variable.dtype.kind == "S":
+        if is_text(variable):
             return per_text(self.texts(variable), _time_or_nat, "datetime64[s]")
         unit, _, epoch = stated_unit(variable).partition(" since ")
         if not epoch and variable.name.startswith("time") and "date_time" in self.file.ncattrs():
@@ -120,6 +128,11 @@ class IodaFile:
         if values.shape[:1] != (self.locations,) or values.size not in (self.locations, len(self)):
             return np.full(len(self), missing)
         return values.ravel() if values.size == len(self) else np.repeat(values, self.levels)
+
+
+def is_text(variable: Stored) -> bool:
+    """Whether a variable holds strings or characters."""
+    return bool(variable.dtype is str or variable.dtype.kind == "S")
 
 
 def _per_channel(variable: Stored) -> bool:

@@ -24,6 +24,8 @@ METADATA = {
 """The columns that the values at one Location share."""
 GROUPS = {"value": "ObsValue", "error": "ObsError", "qc": "EffectiveQC", "report_type": "ObsType"}
 """The columns that each value has for itself."""
+COLUMN_ATTRIBUTE = "opsda_column"
+"""Of a variable in MetaData: its name as metadata, where NetCDF or IODA needs another."""
 CHANNEL = "sensorChannelNumber"
 """In MetaData, if there are channels. Each has Locations of its own, as it has its own pressure."""
 ROW_GROUP = "RowNumber"

@@ -13,6 +13,7 @@ from opsda.ingest.observations.ioda import names
 from opsda.ingest.observations.ioda.foreign import read_foreign
 from opsda.ingest.observations.ioda.layout import IodaFile, Stored
 from opsda.ingest.observations.ioda.members import Members
+from opsda.ingest.observations.metadata import metadata_name
 from opsda.ingest.observations.reading import Reading
 from opsda.obs.observations import QC, Observations, Variable
 from opsda.obs.quantities import join_channel
@@ -81,6 +82,11 @@ def _read_own(file: netCDF4.Dataset) -> tuple[Observations, dict[str, Floats]]:
     location = np.concatenate(list(locations.values()))[order]
     for column, name in names.METADATA.items():
         columns[column] = _values(file["MetaData"][name], location)
+    for name, stored in file["MetaData"].variables.items():
+        is_further = name not in (*names.METADATA.values(), names.CHANNEL)
+        if is_further and stored.dimensions == ("Location",):
+            title = getattr(stored, names.COLUMN_ATTRIBUTE, name)
+            columns[metadata_name(title, columns)] = _values(stored, location)
     if not np.isin(columns["qc"], list(QC)).all():
         raise InputError("EffectiveQC holds a code that is not among its flag_values")
     which = np.repeat(np.arange(len(numbers)), [len(each) for each in numbers])[order]

@@ -1,5 +1,6 @@
 """Writing observations, and any feedback on them, in IODA's layout."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -9,6 +10,7 @@ import netCDF4
 import numpy as np
 
 from opsda.ingest.grouping import Column, distinct, group_key, places, run_starts
+from opsda.ingest.observations import metadata
 from opsda.ingest.observations.ioda import names
 from opsda.obs.observations import QC, Observations
 from opsda.obs.quantities import split_channel
@@ -90,7 +92,7 @@ def _locations(o: Observations, variable: Ints, channel: Ints) -> tuple[Ints, In
 
     A variable that occurs again at one place, as a duplicate does, opens another Location.
     """
-    place = places(o, o.height, o.restricted, o.revision, channel)
+    place = places(o, o.height, o.restricted, o.revision, channel, *o.metadata.values())
     slot = group_key(place, variable)
     order = np.argsort(slot, kind="stable")
     count = np.arange(len(o))
@@ -110,14 +112,29 @@ def _describe(group: str, name: str) -> dict[str, Any]:
 
 def _write_metadata(group: netCDF4.Dataset, o: Observations) -> None:
     for column, name in names.METADATA.items():
-        values = getattr(o, column)
-        if values.dtype.kind != "U":
-            _store(group, name, values, np.arange(len(o)), _DESCRIPTIONS[column])
-            continue
-        variable = group.createVariable(name, str, ("Location",))
-        if len(o):
-            texts, index = distinct(values)
-            variable[:] = np.array(texts.tolist(), object)[index]
+        _store_whole(group, name, getattr(o, column), _DESCRIPTIONS.get(column, {}))
+    for column, values in sorted(o.metadata.items()):
+        name = re.sub(r"\W", "_", column, flags=re.ASCII)[:128]
+        while name in (*group.variables, names.CHANNEL, "Location", ""):
+            name += "_"
+        described = {"units": metadata.UNITS[column]} if column in metadata.UNITS else {}
+        if name != column:
+            described[names.COLUMN_ATTRIBUTE] = column
+        _store_whole(group, name, values, described)
+
+
+def _store_whole(
+    group: netCDF4.Dataset, name: str, values: Column, described: dict[str, Any]
+) -> None:
+    """Stores numbers or text that each Location has."""
+    if values.dtype.kind != "U":
+        _store(group, name, values, np.arange(len(values)), described)
+        return
+    variable = group.createVariable(name, str, ("Location",))
+    variable.setncatts(described)
+    if len(values):
+        texts, index = distinct(values)
+        variable[:] = np.array(texts.tolist(), object)[index]
 
 
 def _store(

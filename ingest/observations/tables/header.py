@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from opsda.ingest.observations.metadata import metadata_name
 from opsda.ingest.observations.units import is_unit
 from opsda.support.errors import InputError
 
@@ -39,7 +40,8 @@ class Header:
     columns: dict[str, int]
     units: dict[str, str]
     """Those that stand in the header, as in `pressure (hPa)`."""
-    unknown: list[str]
+    further: list[str]
+    """Those of `columns` that are kept as metadata."""
 
 
 def _meaning(cell: str) -> tuple[str | None, str]:
@@ -88,9 +90,12 @@ def find_header(lines: Sequence[str]) -> Header:
     cells = _split(lines[index], separator)
     columns: dict[str, int] = {}
     units: dict[str, str] = {}
-    unknown = []
+    unknown, further = [], []
+    titles = [cell.strip().lower() for cell in cells]
     for position, cell in enumerate(cells):
         name, unit = _meaning(cell)
+        if titles[position].startswith("elevation") and {"height", "azimuth"} & set(titles):
+            name = None
         if name in columns:
             raise InputError(f"line {index + 1}: there are two columns for {name}; remove one")
         if name:
@@ -98,10 +103,15 @@ def find_header(lines: Sequence[str]) -> Header:
             units |= {name: unit} if unit else {}
         elif cell.strip():
             unknown.append(cell.strip())
+            title, unit = re.fullmatch(r"(.+?)\s*(?:[(\[](.*)[)\]])?", cell.strip(), re.S).groups(
+                ""
+            )  # type: ignore[union-attr]
+            further.append(name := metadata_name(title, {*columns, *_COLUMNS.values()}))
+            columns[name], units[name] = position, unit
     if "time" not in columns and "date" in columns:
         columns["time"] = columns.pop("date")
     _check_names(index + 1, columns, unknown)
-    return Header(index + 1, separator, cells, columns, units, unknown)
+    return Header(index + 1, separator, cells, columns, units, further)
 
 
 def _check_names(line: int, columns: dict[str, int], unknown: list[str]) -> None:

@@ -4,19 +4,21 @@ import csv
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from opsda.ingest.content import read_head
+from opsda.ingest.observations.metadata import UNITS
 from opsda.ingest.observations.reading import Reading
 from opsda.ingest.observations.tables.columns import Converter
 from opsda.ingest.observations.tables.dates import day_comes_first
+from opsda.ingest.observations.tables.further import further_column
 from opsda.ingest.observations.tables.header import MAX_TITLE_LINES, REQUIRED, Header, find_header
 from opsda.ingest.observations.tables.rows import Faults, blocks
-from opsda.ingest.observations.units import is_unit, reject_doubtful
+from opsda.ingest.observations.units import conversion, is_unit, reject_doubtful
 from opsda.ingest.text import LEGACY, guessed_name, marked_encoding
 from opsda.obs.observations import Observations, Variable
 from opsda.support.errors import InputError
@@ -39,6 +41,12 @@ def read_csv(path: Path, own: Collection[str] = ()) -> Reading:
 
 def _read(path: Path, encoding: str, errors: str, own: Collection[str]) -> Reading:
     with path.open(encoding=encoding, errors=errors, newline="") as file:
+        return read_table(file, own)
+
+
+def read_table(file: TextIO, own: Collection[str]) -> Reading:
+    """Reads observations from text that is open already."""
+    with file:
         header, lines = _open_table(file)
         # The order of day and month may show only on the last row.
         day_first = None
@@ -51,16 +59,32 @@ def _read(path: Path, encoding: str, errors: str, own: Collection[str]) -> Readi
         header, lines = _open_table(file)
         faults = Faults()
         converter = Converter(header, faults, day_first, own)
-        parts = [converter.convert(block) for block in blocks(lines, header, faults)]
+        parts = []
+        further: dict[str, list[str]] = {name: [] for name in header.further}
+        for block in blocks(lines, header, faults):
+            parts.append(converter.convert(block))
+            for name, cells in further.items():
+                cells += compress(block.cells[name], np.isin(block.lines, parts[-1][1]))
     numbers = np.concatenate([part[1] for part in parts])
     o = Observations.concatenate([part[0] for part in parts])
     o = replace(o, pressure=np.where(o.variable == Variable.SURFACE_PRESSURE, o.value, o.pressure))
+    metadata, slips = {}, Faults()
+    for name, cells in sorted(further.items()):
+        unit = header.units[name]
+        metadata[name], rows = further_column(cells, unit, None if header.separator == ";" else ".")
+        if unit and name in UNITS:
+            if (found := conversion(unit, UNITS[name])) is None:
+                raise InputError(f"line {header.line}: {name} is in {unit!r}; give it in m")
+            metadata[name] = metadata[name] * found[0]
+        if rows:
+            text = f"{name} {cells[rows[0]][:40]!r} is unlike the other cells, and is left empty"
+            slips.add(int(numbers[rows[0]]), text, count=len(rows))
+    o = replace(o, metadata=metadata)
     o, notes = reject_doubtful(o, lambda row: f"line {numbers[row]}", "pressure" in header.units)
     damage = faults.messages()
     if notes and not o.ok.any():
         damage, notes = damage + notes, []
-    unused = f"line {header.line}: columns not used: {', '.join(header.unknown[:10])}"
-    return Reading("CSV", o, damage=damage, notes=notes, remarks=[unused] * bool(header.unknown))
+    return Reading("CSV", o, damage=damage, notes=notes + slips.messages())
 
 
 def _open_table(file: TextIO) -> tuple[Header, Iterator[str]]:

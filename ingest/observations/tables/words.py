@@ -32,12 +32,19 @@ def guard(text: str) -> str:
     return f"'{text}" if _GUARDED.match(text) else text
 
 
-def parse_name(cell: str) -> str:
+def parse_text(cell: str) -> str:
+    """A cell's text, without what kept a spreadsheet from running it or making it a number."""
     text = cell.strip()
     if text.startswith("'") and _GUARDED.match(text):
         text = text[1:]
     elif as_text := re.fullmatch(r'="(\d+)"', text):  # how people keep a leading zero in Excel
         text = as_text[1]
+    return text
+
+
+def parse_name(cell: str) -> str:
+    """The name of a station or platform."""
+    text = parse_text(cell)
     if len(text) > MAX_NAME:
         raise ValueError(f"is longer than {MAX_NAME} characters")
     return text

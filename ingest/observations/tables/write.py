@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from opsda.ingest.grouping import Column, distinct
+from opsda.ingest.observations.tables.further import TEXT
 from opsda.ingest.observations.tables.header import HEADER
 from opsda.ingest.observations.tables.words import guard
 from opsda.obs.observations import QC, Observations
@@ -17,14 +18,20 @@ _BLOCK = 1 << 16
 
 
 def write_csv(path: Path, observations: Observations) -> None:
-    """A column `restricted` follows the others if any report is restricted."""
+    """Writes one row per value. `restricted`, if any report is, and the metadata come last."""
     names = [*HEADER, "restricted"] if observations.restricted.any() else HEADER
+    formats = {name: _FORMATS.get(name, _number) for name in names}
+    titles = list(names)
+    for name, column in sorted(observations.metadata.items()):
+        is_text = column.dtype.kind == "U"
+        formats[name] = _text if is_text else _number
+        titles.append(_text(f"{name} ({TEXT})" if is_text else name))
     with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(names) + "\n")
+        file.write(",".join(titles) + "\n")
         for start in range(0, len(observations), _BLOCK):
             rows = observations[start : start + _BLOCK]
             block = rows.columns() | {"variable": rows.labels}
-            columns = [_cells(block[name], _FORMATS.get(name, _number)) for name in names]
+            columns = [_cells(block[name], formats[name]) for name in formats]
             file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
