@@ -56,6 +56,8 @@ class Converter:
         columns |= {name: self._numbers(name, self._number) for name in _MEASURES if name in cells}
         if "report_type" in cells:
             columns["report_type"] = self._each("report_type", self._report_type, 0)
+        if "revision" in cells:
+            columns["revision"] = self._each("revision", self._report_type, 0)
         self._to_si(columns)
         if (depth := columns.pop("depth", None)) is not None:
             columns["height"] = np.where(

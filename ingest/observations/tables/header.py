@@ -26,7 +26,7 @@ _OTHER_WORDS = {
     "report_type": "reporttype",
     "unit": "units",
 }
-_COLUMNS = {name: name for name in (*HEADER, "restricted", "date", "unit", "depth")} | {
+_COLUMNS = {name: name for name in (*HEADER, "restricted", "revision", "date", "unit", "depth")} | {
     word: name for name, words in _OTHER_WORDS.items() for word in words.split()
 }
 _SEPARATORS = ",;\t| "
@@ -103,9 +103,7 @@ def find_header(lines: Sequence[str]) -> Header:
             units |= {name: unit} if unit else {}
         elif cell.strip():
             unknown.append(cell.strip())
-            title, unit = re.fullmatch(r"(.+?)\s*(?:[(\[](.*)[)\]])?", cell.strip(), re.S).groups(
-                ""
-            )  # type: ignore[union-attr]
+            title, _, unit = cell.strip().rstrip(")").partition(" (")
             further.append(name := metadata_name(title, {*columns, *_COLUMNS.values()}))
             columns[name], units[name] = position, unit
     if "time" not in columns and "date" in columns:
