@@ -1,13 +1,35 @@
 """What the cycle asks of a forecast model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
 from opsda.state.ensemble import Ensemble
 
 
+@dataclass(frozen=True, eq=False)
+class Forcing:
+    """An increment that a forecast adds as a constant tendency, from `start` to `end`.
+
+    The increment has the forecast's members, or one that serves all. Fields that it lacks are
+    not forced, and its own time is not used. Only the part of the span that lies within the
+    forecast is added.
+    """
+
+    increment: Ensemble
+    start: datetime
+    end: datetime
+
+    def share(self, start: datetime, end: datetime) -> float:
+        """Returns the part of the increment that is added between these times."""
+        overlap = min(end, self.end) - max(start, self.start)
+        return max(overlap / (self.end - self.start), 0.0)
+
+
 class Model(Protocol):
+    """A forecast model."""
+
     def forecast(self, start: Ensemble, times: Sequence[datetime]) -> Iterator[Ensemble]:
         """Yields the ensemble at each of `times`: whole hours after `start.time`, rising.
 

@@ -12,17 +12,6 @@ cdef inline floats *vectors(float[:, :, ::1] block) noexcept:
     return <floats *> &block[0, 0, 0]
 
 
-cdef inline floats sensible_temperature(const Cell *cell, floats exner) noexcept nogil:
-    return (cell.t + reference_temperature(exner)) / (all_floats(1) + VIRTUAL * cell.q)
-
-
-cdef inline void set_air(
-    Cell *cell, floats temperature, floats humidity, floats exner
-) noexcept nogil:
-    cell.t = temperature + VIRTUAL * humidity * temperature - reference_temperature(exner)
-    cell.q = humidity
-
-
 cdef inline floats gather(const float *members, int count) noexcept nogil:
     """Spare lanes repeat the last member."""
     cdef floats values = all_floats(members[count - 1])
@@ -85,3 +74,47 @@ def unpack(float[:, :, ::1] block, fields, int first, const Level[::1] levels, i
                 &t[column, k, first],
                 count,
             )
+
+
+def add_increment(
+    fields,
+    int first,
+    float weight,
+    float[:, :, ::1] block,
+    float[:, :, ::1] change,
+    const Level[::1] levels,
+    int threads,
+):
+    """Adds to `change` what `weight` times the increment in `fields` would do to the block."""
+    cdef const float[:, :, ::1] u = fields["eastward_wind"], v = fields["northward_wind"]
+    cdef const float[:, :, ::1] t = fields["temperature"], q = fields["specific_humidity"]
+    cdef const float[:, :, ::1] surface = fields["surface_pressure"]
+    cdef int count = min(<int> FLOAT_LANES, u.shape[2] - first), k
+    cdef Py_ssize_t column
+    cdef floats *state
+    cdef floats *out
+    for column in prange(block.shape[0], nogil=True, num_threads=threads):
+        state, out = <floats *> &block[column, 0, 0], <floats *> &change[column, 0, 0]
+        out[0] += weight * gather(&surface[column, 0, first], count)
+        for k in range(levels.shape[0]):
+            cells(out)[k].u += weight * gather(&u[column, k, first], count)
+            cells(out)[k].v += weight * gather(&v[column, k, first], count)
+            cells(out)[k].q += weight * gather(&q[column, k, first], count)
+            cells(out)[k].t += weight * change_of_t(
+                cells(state) + k,
+                levels[k].a + levels[k].b * state[0],
+                gather(&t[column, k, first], count),
+                gather(&q[column, k, first], count),
+                levels[k].b * gather(&surface[column, 0, first], count),
+            )
+
+
+cdef inline floats change_of_t(
+    const Cell *cell, floats pressure, floats warming, floats moistening, floats compression
+) noexcept nogil:
+    """The differential of `set_air`."""
+    cdef floats exner = exner_at(pressure)
+    return (
+        warming + VIRTUAL * (cell.q * warming + sensible_temperature(cell, exner) * moistening)
+        - KAPPA * ISENTROPIC_PART * exner * compression / pressure
+    )

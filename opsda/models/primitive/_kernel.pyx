@@ -15,6 +15,7 @@ from opsda.models.primitive import elements, reference
 LANES = FLOAT_LANES
 
 include "_layout.pxi"
+include "_air.pxi"
 include "_blocks.pxi"
 include "_element.pxi"
 include "_dynamics.pxi"

@@ -34,6 +34,8 @@ _COLUMNS_PER_THREAD = 2000
 
 
 class Balancer:
+    """The normal-mode initialization for one grid and orography."""
+
     def __init__(
         self,
         elements: Elements,
@@ -51,13 +53,19 @@ class Balancer:
         # The modes are those of flat ground. Over mountains they hold for ln ps rather than ps.
         self._depth = reference.surface_pressure(surface_geopotential)[:, None] / STANDARD_PRESSURE
 
-    def apply(self, block: Floats, stepper: Stepper) -> None:
-        """Changes the block in place. Each member keeps its mass."""
+    def apply(self, block: Floats, stepper: Stepper, background: Floats | None = None) -> None:
+        """Takes the fast waves out of the block, in place. Each member keeps its mass.
+
+        The waves that a `background` block has are kept, so only the difference is filtered.
+        """
+        kept = None if background is None else stepper.tendency(background).copy()
         project = np.vstack([mode.project for mode in self._modes])
         expand = np.hstack([mode.expand for mode in self._modes])
         threads = min(stepper.threads, ceil(len(block) / _COLUMNS_PER_THREAD))
         for _ in range(_ITERATIONS):
             tendency = stepper.tendency(block)
+            if kept is not None:
+                tendency -= kept
             tendency[:, 0] /= self._depth
             waves = self._kernel.new_block(len(block), len(project))
             self._kernel.add_product(project, tendency, waves, threads)

@@ -2,21 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from math import ceil, gcd
 
 import numpy as np
 
 from opsda.grids.cubed_sphere import CubedSphere
+from opsda.models.interface import Forcing
 from opsda.models.primitive.balance import Balancer
+from opsda.models.primitive.blocks import Packer
 from opsda.models.primitive.dynamics import Dynamics, Stepper
 from opsda.models.primitive.elements import Elements
 from opsda.models.primitive.forcing import climate
 from opsda.models.primitive.levels import MAX_LEVELS, MIN_LEVELS
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import Ensemble
+from opsda.state.fields import REQUIRED
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
 from opsda.support.simd import thread_count
@@ -31,8 +35,8 @@ class PrimitiveModel:
 
     Args:
         forcing: if false the flow is adiabatic and frictionless, and humidity is only carried.
-        balance: whether each forecast first takes fast gravity waves, unstable layers and
-            supersaturation out of its starting state.
+        balance: whether each forecast that is given no `Forcing` first takes fast gravity waves,
+            unstable layers and supersaturation out of its whole starting state.
         threads: None for all. The result does not depend on it.
     """
 
@@ -44,88 +48,119 @@ class PrimitiveModel:
         balance: bool = True,
         threads: int | None = None,
     ) -> None:
-        elements = Elements(_checked_grid(domain))
-        parts = elements, domain.levels, domain.surface_geopotential
         self.domain = domain
-        self._forcing = forcing
-        self._dynamics = Dynamics(*parts, thread_count(threads))
-        self._balancer = Balancer(*parts, self._dynamics) if balance else None
+        self._elements = Elements(_checked_grid(domain))
+        self._has_physics, self._balances = forcing, balance
+        self._dynamics = Dynamics(
+            self._elements, domain.levels, domain.surface_geopotential, thread_count(threads)
+        )
         self._kernel = self._dynamics.kernel
-        self._columns = self._dynamics.levels, self._dynamics.threads
+        self._packer = Packer(self._dynamics, len(domain.grid))
 
     @property
     def time_step(self) -> float:
-        """Seconds."""
+        """The length of a step of the dynamics, in seconds."""
         return 3600 / self._dynamics.steps_per_hour
 
-    def forecast(self, start: Ensemble, times: Sequence[datetime]) -> Iterator[Ensemble]:
-        """See `opsda.models.interface.Model`. The start's own time gives the balanced start."""
+    def forecast(
+        self,
+        start: Ensemble,
+        times: Sequence[datetime],
+        forcing: Forcing | Sequence[Forcing] | None = None,
+    ) -> Iterator[Ensemble]:
+        """Yields the ensemble at each of `times`, as `opsda.models.interface.Model` describes.
+
+        Each `forcing` is added a little at every step. If one is given, or an empty sequence,
+        the start is taken as it is. Otherwise the start's own time gives the balanced start.
+        """
         hours = _whole_hours(start.time, times)
         members, origin = start.members, start.time
-        blocks = self._pack(start)
+        given = [forcing] if isinstance(forcing, Forcing) else forcing or []
+        forcings = [self._packer.checked(each, members, REQUIRED) for each in given]
+        blocks = self._packer.pack(start)
         del start  # so that the caller can free it
-        # Threads that have blocks of their own need never meet. Only those left over share one.
-        teams = gcd(len(blocks), self._dynamics.threads)
-        steppers = [Stepper(self._dynamics, self._dynamics.threads // teams) for _ in range(teams)]
-        if self._balancer:
-            _for_each(blocks, steppers, self._balance)
+        steppers = self._steppers(len(blocks))
+        if self._balances and forcing is None:
+            _for_each(blocks, steppers, partial(self._balance, self._balancer))
         for time, (done, due) in zip(times, pairwise([0, *hours]), strict=True):
             for hour in range(done, due):
-                _for_each(blocks, steppers, partial(self._advance_an_hour, origin + hour * HOUR))
-            yield Ensemble(time, self._unpack(blocks, members))
+                advance = partial(self._advance_an_hour, origin + hour * HOUR, forcings)
+                _for_each(blocks, steppers, advance)
+            yield Ensemble(time, self._packer.unpack(blocks, members))
 
-    def _balance(self, block: Floats, stepper: Stepper) -> None:
-        assert self._balancer
+    def filter_increment(self, background: Ensemble, increment: Ensemble) -> Ensemble:
+        """Returns the increment without the fast gravity waves that it would set off.
+
+        The background's own waves, such as the tides, stay as they are. Both have the same
+        members. Fields that the dynamics do not know pass unchanged.
+        """
+        if increment.members != background.members:
+            raise InputError(
+                f"the increment has {increment.members} members, "
+                f"but the background has {background.members}"
+            )
+        before, balancer = self._packer.pack(background), self._balancer
+        fields = {record.name: self._packer.field(increment, record) for record in REQUIRED}
+        after = self._packer.pack(
+            Ensemble(background.time, {name: background[name] + fields[name] for name in fields})
+        )
+        unfiltered = self._packer.unpack(after, increment.members)
+
+        def filter_block(index: int, block: Floats, stepper: Stepper) -> None:
+            with np.errstate(all="ignore"):
+                balancer.apply(block, stepper, before[index])
+
+        _for_each(after, self._steppers(len(after)), filter_block)
+        for name, filtered in self._packer.unpack(after, increment.members).items():
+            fields[name] = fields[name] + (filtered - unfiltered[name])
+        return replace(increment, fields=increment.fields | fields)
+
+    @cached_property
+    def _balancer(self) -> Balancer:
+        levels, ground = self.domain.levels, self.domain.surface_geopotential
+        return Balancer(self._elements, levels, ground, self._dynamics)
+
+    def _steppers(self, blocks: int) -> list[Stepper]:
+        # Threads that have blocks of their own need never meet. Only those left over share one.
+        teams = gcd(blocks, self._dynamics.threads)
+        return [Stepper(self._dynamics, self._dynamics.threads // teams) for _ in range(teams)]
+
+    def _balance(self, balancer: Balancer, _: int, block: Floats, stepper: Stepper) -> None:
         self._kernel.settle(block, self._dynamics.levels, stepper.threads)
         with np.errstate(all="ignore"):
-            self._balancer.apply(block, stepper)
+            balancer.apply(block, stepper)
 
-    def _advance_an_hour(self, time: datetime, block: Floats, stepper: Stepper) -> None:
-        steps = self._dynamics.steps_per_hour
+    def _advance_an_hour(
+        self, time: datetime, forcings: list[Forcing], index: int, block: Floats, stepper: Stepper
+    ) -> None:
+        steps, levels = self._dynamics.steps_per_hour, self._dynamics.levels
+        change = None
+        for forcing in forcings:
+            if weight := forcing.share(time, time + HOUR) / steps:
+                change = self._dynamics.new_block() if change is None else change
+                first = index * self._packer.lanes if forcing.increment.members > 1 else 0
+                self._kernel.add_increment(
+                    forcing.increment.fields, first, weight, block, change, levels, stepper.threads
+                )
         for group in np.array_split(np.arange(steps), ceil(steps / _STEPS_PER_FORCING)):
             for _ in group:
+                if change is not None:
+                    with np.errstate(all="ignore"):
+                        block += change
                 stepper.step(block)
-            if self._forcing:
-                forcing = climate(self.domain.grid.lat, time, len(group) * self.time_step)
-                self._kernel.force(block, self._dynamics.levels, forcing, stepper.threads)
-
-    def _shapes(self, members: int) -> dict[str, tuple[int, int, int]]:
-        columns, levels = len(self.domain.grid.lon), len(self.domain.levels)
-        return {n: (columns, 1 if n == "surface_pressure" else levels, members) for n in ATMOSPHERE}
-
-    def _pack(self, start: Ensemble) -> list[Floats]:
-        for name, shape in self._shapes(start.members).items():
-            if name not in start.fields:
-                raise InputError(f"the starting ensemble has no {name}, which the model needs")
-            if start[name].shape != shape:
-                raise InputError(
-                    f"{name} has the shape {start[name].shape}, but the model needs {shape}: "
-                    "(column, level, member)"
-                )
-        fields = {name: np.ascontiguousarray(start[name], np.float32) for name in ATMOSPHERE}
-        blocks = []
-        for first in range(0, start.members, self._kernel.LANES):
-            blocks.append(self._dynamics.new_block())
-            self._kernel.pack(fields, first, blocks[-1], *self._columns)
-        return blocks
-
-    def _unpack(self, blocks: list[Floats], members: int) -> dict[str, Floats]:
-        fields: dict[str, Floats] = {
-            name: np.empty(shape, np.float32) for name, shape in self._shapes(members).items()
-        }
-        for index, block in enumerate(blocks):
-            self._kernel.unpack(block, fields, index * self._kernel.LANES, *self._columns)
-        return fields
+            if self._has_physics:
+                target = climate(self.domain.grid.lat, time, len(group) * self.time_step)
+                self._kernel.force(block, levels, target, stepper.threads)
 
 
 def _for_each(
-    blocks: list[Floats], steppers: list[Stepper], work: Callable[[Floats, Stepper], None]
+    blocks: list[Floats], steppers: list[Stepper], work: Callable[[int, Floats, Stepper], None]
 ) -> None:
     """Each stepper takes its share of the blocks, the first in this thread."""
 
     def share(index: int) -> None:
-        for block in blocks[index :: len(steppers)]:
-            work(block, steppers[index])
+        for number in range(index, len(blocks), len(steppers)):
+            work(number, blocks[number], steppers[index])
 
     with ThreadPoolExecutor(len(steppers)) as pool:
         others = [pool.submit(share, index) for index in range(1, len(steppers))]
