@@ -13,14 +13,19 @@ def rank_and_crps(
     Each member first gets a draw of the observation's error (Hamill 2001): without it, even a
     perfect ensemble would look too narrow.
     """
-    members = predicted.shape[1]
     misses = random.standard_normal(predicted.shape)
     with np.errstate(invalid="ignore", over="ignore"):
         misses *= error[:, None]
         misses += predicted
         misses -= observed[:, None]
-        misses.sort(axis=1)
-        # In sorted order, the sum of |xᵢ − xⱼ| over pairs needs one pass.
-        weights = (2 * np.arange(members) - members + 1) / (members * (members - 1))
-        crps = np.abs(misses).mean(axis=1) - np.einsum("ik,k->i", misses, weights)
+        crps = fair_crps(misses)
     return np.where(np.isfinite(crps), (misses < 0).sum(axis=1), np.nan), crps
+
+
+def fair_crps(misses: Floats) -> Floats:
+    """The fair CRPS from each member minus the truth, as (value, member). It sorts them in place."""
+    members = misses.shape[1]
+    misses.sort(axis=1)
+    # In sorted order, the sum of |xᵢ − xⱼ| over pairs needs one pass.
+    weights = (2 * np.arange(members) - members + 1) / (members * (members - 1))
+    return np.abs(misses).mean(axis=1) - np.einsum("ik,k->i", misses, weights)

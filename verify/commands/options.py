@@ -21,6 +21,13 @@ def request_options(command: Callable[..., Any]) -> Callable[..., Any]:
             type=PATH,
             metavar="DIR...",
         ),
+        click.option(
+            "--forecasts",
+            help="Folders that opsda forecast wrote from this run, to score by lead.",
+            cls=ManyValues,
+            type=PATH,
+            metavar="DIR...",
+        ),
         click.option("--since", type=TIME, help="The first time to score. No spin-up is left out."),
         click.option("--until", type=TIME, help="The last time to score."),
         set_option,

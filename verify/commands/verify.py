@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @click.command(cls=Command)
-@click.argument("source", metavar="DIR_OR_FILE", type=PATH)
+@click.argument("sources", metavar="DIR_OR_FILE", nargs=-1, required=True, type=PATH)
 @request_options
 @click.option("--member", type=int, help="Of files with several, score this one, not their mean.")
 @click.option(
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 )
 @json_option
 def verify(
-    source: Path,
+    sources: tuple[Path, ...],
     overrides: tuple[str, ...],
     member: int | None,
     persistence: bool,
@@ -52,6 +52,7 @@ def verify(
 ) -> None:
     """Score a run or a field file against reference analyses, and a run against its observations.
 
+    DIR may also be one or more folders that opsda analyse or opsda forecast wrote.
     Bias is ours minus the reference's. A twin experiment's truth and free run are found without
     being named. To score a box too: --set verify.regions.europe=35,70,-10,40
     """
@@ -63,13 +64,11 @@ def verify(
     if by and as_json:
         raise InputError("--by chooses a printed table, and --json holds them all; leave one out")
     if output:
-        _check_output(output, [source, *asked.against, *asked.climatology])
+        _check_output(output, [*sources, *asked.against, *asked.climatology])
     maps = output is not None and output.suffix.lower() == ".nc"
+    score = _of_run if _are_analyses(sources) else _of_files
     with progress_bar() as progress:
-        if source.is_dir():
-            results = _of_run(source, asked, overrides, member, persistence, maps, progress)
-        else:
-            results = _of_file(source, asked, overrides, member, persistence, maps, progress)
+        results = score(sources, asked, overrides, member, persistence, maps, progress)
     lines = [export.as_json(results)] if as_json else list(map(printable, _lines(results, by)))
     written = (write_netcdf if maps else export.write_csv)(output, results) if output else []
     click.echo("\n".join(lines))
@@ -86,8 +85,21 @@ def _check_output(output: Path, inputs: list[Path]) -> None:
         raise InputError(f"--output {output}: is one of the inputs; choose another name")
 
 
+def _are_analyses(sources: tuple[Path, ...]) -> bool:
+    from opsda.verify.leads.forecasts import in_folder
+
+    kinds = [path.is_dir() and not in_folder(path) for path in sources]
+    if len(set(kinds)) > 1:
+        run, other = sources[kinds.index(True)], sources[kinds.index(False)]
+        raise InputError(
+            f"{other}: cannot be scored together with {run}; to verify forecasts against a run, "
+            "name them with --forecasts, and a reference with --against"
+        )
+    return kinds[0]
+
+
 def _of_run(
-    directory: Path,
+    folders: tuple[Path, ...],
     request: "Request",
     overrides: tuple[str, ...],
     member: int | None,
@@ -99,12 +111,12 @@ def _of_run(
     from opsda.verify.scores.of_run import score_run
 
     if member is not None or persistence:
-        raise InputError(f"{directory}: --member and --persistence are for field files, not runs")
-    return score_run(Run.open(directory, overrides), request, progress, maps)[0]
+        raise InputError(f"{folders[0]}: --member and --persistence are for field files, not runs")
+    return score_run(Run.open(folders[0], overrides), request, progress, maps)[0]
 
 
-def _of_file(
-    path: Path,
+def _of_files(
+    paths: tuple[Path, ...],
     request: "Request",
     overrides: tuple[str, ...],
     member: int | None,
@@ -113,22 +125,34 @@ def _of_file(
     progress: Progress,
 ) -> "Results":
     from opsda.cycle.settings import Settings
-    from opsda.cycle.settings.verify import REGIONS
     from opsda.ingest.content import check_file
     from opsda.support.settings import flatten, parse_overrides, resolve
-    from opsda.verify.scores.of_files import score_file
+    from opsda.verify.scores.of_files import score_files
 
-    check_file(path)
+    for path in paths:
+        if not path.is_dir():
+            check_file(path)
+    path = paths[0]
     if not (request.against or persistence):
         raise InputError(f"{path}: name what to compare it with, as in --against era5.grib")
     if request.compare:
         raise InputError(f"{path}: --compare sets two runs side by side, and this is a file")
-    boxes = REGIONS | resolve(Settings, {}, "--set", overrides).verify.regions
+    if request.forecasts:
+        raise InputError(f"{path}: --forecasts are verified against a run, and this is a file")
+    settings = resolve(Settings, {}, "--set", overrides)
     for name in flatten(parse_overrides(overrides)):
-        if not name.startswith("verify.regions"):
-            raise InputError(f"--set {name}: only verify.regions applies to a file")
-    return score_file(
-        path, request, boxes, member=member, persistence=persistence, maps=maps, progress=progress
+        if not name.startswith(("verify.regions", "products.thresholds")):
+            raise InputError(
+                f"--set {name}: only verify.regions and products.thresholds apply to a file"
+            )
+    return score_files(
+        paths,
+        request,
+        settings,
+        member=member,
+        persistence=persistence,
+        maps=maps,
+        progress=progress,
     )
 
 
@@ -140,20 +164,27 @@ def _lines(results: "Results", by: str | None) -> Iterator[str]:
     if results.unmatched:
         yield f"No match in the reference: {listed(results.unmatched)}"
     yield from results.notes
+    if by == "lead" and results.forecasts.empty and len(results.observed):
+        yield "For longer leads, set products.forecast_leads, or name forecasts with --forecasts."
     if results.fields.empty and not results.unmatched:
         yield "For scores of the fields, give analyses with --against or verify.against."
 
 
 def _tables(results: "Results", by: str | None) -> Iterator["TextTable"]:
+    from opsda.verify.leads import tables as lead_tables
     from opsda.verify.scores import tables
 
     if len(results.fields):
         if by in (None, "level"):
             yield tables.by_level(results)
+        if by is None and (backgrounds := tables.backgrounds(results)):
+            yield backgrounds
         if by == "time":
             yield tables.by_time(results)
         if by == "lead" or (by is None and results.fields["lead_hours"].nunique() > 1):
             yield tables.by_lead(results)
+    for region in {None: results.regions[:1], "lead": results.regions}.get(by, []):
+        yield from lead_tables.by_lead(results, region)
     if len(results.observed) and by == "time":
         yield tables.observed(results.observed, "time")
     elif len(results.observed) and by != "lead":

@@ -8,10 +8,10 @@ from opsda.support.times import stamp
 from opsda.verify.report import lines
 from opsda.verify.report.blocks import Block, Gallery, Heading, Missing, Picture, Section, Table
 from opsda.verify.report.lines import Line
-from opsda.verify.report.style import ANALYSIS, BACKGROUND, COLOURS, GREY
+from opsda.verify.report.style import ANALYSIS, BACKGROUND, COLOURS, GREY, PERSISTENCE
 from opsda.verify.scores import tables
 from opsda.verify.scores.results import Beside, Results, select
-from opsda.verify.scores.variables import EAST, HEIGHT, HUMIDITY, NORTH, TEMPERATURE, joined, shown
+from opsda.verify.scores.variables import ALOFT, EAST, joined, shown
 
 NO_REFERENCE = (
     "Reference analyses that are valid at the run's times would fill this. Name them with "
@@ -21,7 +21,7 @@ STAGES = {"background": BACKGROUND, "analysis": ANALYSIS}
 
 
 def colours(results: Results) -> list[tuple[Beside, str]]:
-    """Each other run keeps one colour throughout."""
+    """Gives each other run the colour that it keeps throughout."""
     return [
         (beside, GREY if beside.is_free else COLOURS[2 + number % 4])
         for number, beside in enumerate(results.beside)
@@ -29,6 +29,7 @@ def colours(results: Results) -> list[tuple[Beside, str]]:
 
 
 def section(results: Results) -> Section:
+    """Draws the errors of the analysis and the background, beside those of persistence."""
     title = f"Errors against {results.reference}"
     if results.fields.empty:
         return Section(title, [Missing(NO_REFERENCE)])
@@ -43,15 +44,14 @@ def _blocks(results: Results) -> Iterator[Block]:
     yield Gallery(
         [_series(results, select(whole, variable=v, pressure=p), v, p) for v, p in chosen],
         "The RMS difference of the ensemble mean over the globe, weighted by area. Shading marks "
-        "the spin-up, which means over time leave out.",
+        "the spin-up, which means over time leave out. Persistence takes "
+        f"{results.reference} of one cycle before as the background.",
     )
+    if backgrounds := tables.backgrounds(results):
+        yield Table.of(backgrounds)
     yield Heading("By level")
     aloft = means[means["pressure"] > 0]
-    names = [
-        name
-        for name in (TEMPERATURE, EAST, NORTH, HUMIDITY, HEIGHT)
-        if name in set(aloft["variable"])
-    ]
+    names = [name for name in ALOFT if select(aloft, variable=name)["pressure"].nunique() > 1]
     pictures = [_profile(results, aloft, name, "") for name in names]
     if names and len(before := select(whole[whole["pressure"] > 0], stage="background")):
         first = select(whole[whole["pressure"] > 0], time=before["time"].min())
@@ -77,6 +77,9 @@ def _series(results: Results, rows: pd.DataFrame, variable: str, pressure: float
     drawn.append(
         Line("background spread", own["time"], own["spread"] * how.factor, BACKGROUND, ":")
     )
+    drawn.append(
+        Line("persistence", own["time"], own["persistence_rmsd"] * how.factor, PERSISTENCE)
+    )
     for beside, colour in colours(results):
         wanted = {"stage": "analysis", "variable": variable, "pressure": pressure}
         if len(pairs := select(beside.fields, region="global", **wanted)):
@@ -92,6 +95,9 @@ def _profile(results: Results | None, means: pd.DataFrame, variable: str, when: 
         own = select(means, stage=stage, variable=variable)
         drawn.append(Line(stage, own["pressure"], own["rmsd"] * how.factor, colour))
         drawn.append(Line("", own["pressure"], own["bias"] * how.factor, colour, "--"))
+    own = select(means, stage="background", variable=variable)
+    before = own["persistence_rmsd"] * how.factor
+    drawn.append(Line("persistence", own["pressure"], before, PERSISTENCE))
     for beside, colour in colours(results) if results else ():
         pairs = select(beside.fields, stage="analysis", variable=variable, region="global")
         if len(pairs):
@@ -104,9 +110,7 @@ def _profile(results: Results | None, means: pd.DataFrame, variable: str, when: 
 def _regions_and_leads(results: Results, variable: str, pressure: float) -> Iterator[Block]:
     how = shown(variable)
     rows = select(results.fields, stage="analysis", variable=variable, pressure=pressure)
-    means = select(results.field_means, variable=variable, pressure=pressure).sort_values(
-        "lead_hours"
-    )
+    means = select(results.stage_means, variable=variable, pressure=pressure)
     in_time, by_lead, correlations = [], [], []
     for number, region in enumerate(results.regions):
         look = (GREY, *COLOURS[:-1])[number % len(COLOURS)], "-" if number < len(COLOURS) else "--"
@@ -123,8 +127,6 @@ def _regions_and_leads(results: Results, variable: str, pressure: float) -> Iter
         pictures.append(lines.by_lead(f"{title} by lead", "Anomaly correlation", correlations, 1))
     yield Gallery(pictures, "The tropics reach from 20°S to 20°N. Lead 0 is the analysis.")
     yield Table.of(tables.by_lead(results))
-    if "forecast" not in set(results.field_means["stage"]):
-        yield Missing("Longer leads need forecasts: set products.forecast_leads.")
     if not has_acc:
         yield Missing("Anomaly correlation needs mean fields: set verify.climatology.")
 
@@ -146,4 +148,7 @@ def _findings(results: Results) -> Iterator[str]:
     if rows["time"].iloc[0] not in results.period and len(rows) > 1:
         start = shown(variable).amount(rows["rmsd"].iloc[0])
         text += f" At the start, the error in {shown(variable).name} was {start}."
+    before = select(results.field_means, stage="background", region="global")
+    for ratio in select(before, variable=variable, pressure=pressure)["over_persistence"].dropna():
+        text += f" In {shown(variable).name}, the background has {ratio:.2f} times the error of persistence."
     yield text

@@ -21,6 +21,7 @@ from opsda.verify.scores.variables import (
     SURFACE_PRESSURE,
     TEMPERATURE,
     capital,
+    rank,
     shown,
 )
 
@@ -30,20 +31,24 @@ _NO_CYCLE = "The first analysis will fill this."
 
 
 def first_section(results: Results) -> Section:
+    """Maps the first cycle's increment between the errors before and after it."""
     return Section("The first cycle", list(_first_cycle(results)) or [Missing(_NO_CYCLE)])
 
 
 def error_section(results: Results) -> Section:
+    """Maps the mean error beside the spread."""
     blocks = list(_error_and_spread(results)) if results.own or results.errors else []
     blocks += [] if results.errors else [Missing(f"There are no maps of the error. {NO_REFERENCE}")]
     return Section("Maps of error and spread", blocks)
 
 
 def increment_section(results: Results) -> Section:
+    """Maps the mean increment and inflation."""
     return Section("Increments and inflation", list(_increments(results)) or [Missing(_NO_CYCLE)])
 
 
 def height_section(results: Results) -> Section:
+    """Maps the last analysis beside the reference and the other runs."""
     return Section("Height at 500 hPa", list(_heights(results)) or [Missing(_NO_CYCLE)])
 
 
@@ -129,11 +134,21 @@ def _zonal(maps: Maps | None, quantity: str, variable: str, rms: bool, words: st
     ]
 
 
+def _mapped(errors: Maps | None) -> list[str]:
+    """Wind and temperature, or else the first two variables that the reference has."""
+    have = {key.variable for key in errors.mean.maps} if errors else set()
+    usual = [name for name in (EAST, TEMPERATURE) if name in have or not have]
+    return usual or sorted(have, key=rank)[:2]
+
+
 def _error_and_spread(results: Results) -> Iterator[Block]:
     errors, own, pictures = results.errors, results.own, []
-    for variable in EAST, TEMPERATURE:
+    mapped = _mapped(errors)
+    for variable in mapped:
         panels = _means(errors, "background error", variable, _LOW, True, "Background RMSD")
         panels += _means(own, "inflated spread", variable, _LOW, True, "Inflated spread")
+        if len(panels) == 1:  # a diagnosed field has no stored spread
+            panels += _means(errors, "analysis error", variable, _LOW, True, "Analysis RMSD")
         pictures += _row(panels, variable)
         bias = _means(errors, "analysis error", variable, _LOW, False, "Analysis bias")
         pictures += _row(bias, variable, centre=0)
@@ -151,7 +166,7 @@ def _error_and_spread(results: Results) -> Iterator[Block]:
     )
     if errors:
         zonal = []
-        for variable in EAST, TEMPERATURE:
+        for variable in mapped:
             zonal += _zonal(errors, "analysis error", variable, True, "Analysis RMSD")
             zonal += _zonal(own, "inflated spread", variable, True, "Inflated spread")
             zonal += _zonal(errors, "analysis error", variable, False, "Analysis bias")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MultipleLocator
 
 from opsda.verify.report.blocks import Picture
 from opsda.verify.report.style import legend, panel, pressure_axis, time_axis
@@ -17,6 +18,8 @@ _MARKED = 20  # points of a line
 
 @dataclass(frozen=True, eq=False)
 class Line:
+    """One curve of a plot. Without a label it stays out of the legend."""
+
     label: str
     along: Any
     """Times, pressures in Pa, or leads in hours."""
@@ -28,7 +31,7 @@ class Line:
 def series(
     title: str, unit: str, lines: Iterable[Line], period: Period, level: float | None = None
 ) -> Picture:
-    """The spin-up is shaded. The axis starts at zero, unless there is a `level` to aim for."""
+    """Plots against time, with the spin-up shaded, from zero or around a `level` to aim for."""
     figure, axes = panel(capital(title), "", unit)
     drawn = _usable(lines)
     times = [line.along.to_numpy("datetime64[s]") for line in drawn]
@@ -48,6 +51,7 @@ def series(
 
 
 def profile(title: str, unit: str, lines: Iterable[Line]) -> Picture:
+    """Plots against pressure."""
     figure, axes = panel(capital(title), unit)
     drawn = _usable(lines)
     for line in drawn:
@@ -60,12 +64,15 @@ def profile(title: str, unit: str, lines: Iterable[Line]) -> Picture:
 
 
 def by_lead(title: str, unit: str, lines: Iterable[Line], level: float | None = None) -> Picture:
+    """Plots against lead, from zero or around a `level` to aim for."""
     figure, axes = panel(capital(title), "Lead (h)", unit)
     drawn = _usable(lines)
     for line in drawn:
         _plot(axes, line.along, line.values, line)
     if len(leads := sorted({lead for line in drawn for lead in line.along})) <= 6:
         axes.set_xticks(leads)
+    elif leads[-1] >= 48:
+        axes.xaxis.set_major_locator(MultipleLocator(24 * np.ceil(leads[-1] / 24 / 7)))
     _from_zero(axes, level)
     legend(axes)
     return Picture.of(figure)
@@ -88,4 +95,6 @@ def _from_zero(axes: Axes, level: float | None) -> None:
     if level is not None:
         axes.axhline(level, color="0.3", linewidth=0.7)
     else:
-        axes.set_ylim(0, 1.06 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1)
+        axes.set_ylim(
+            min(0, 1.06 * axes.dataLim.y0), 1.06 * axes.dataLim.y1 if axes.dataLim.y1 > 0 else 1
+        )

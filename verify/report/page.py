@@ -12,6 +12,7 @@ from opsda.support import files
 from opsda.support.terminal import Progress, silent
 from opsda.support.times import parse_time
 from opsda.verify.impact.section import section as impact_section
+from opsda.verify.leads.section import section as lead_section
 from opsda.verify.report import (
     coverage,
     departures,
@@ -68,6 +69,7 @@ def _makers(run: Run, results: Results, analyses: list[Summary]) -> list[Callabl
     return [
         lambda: health.section(run, results, analyses),
         lambda: errors.section(results),
+        lambda: lead_section(results),
         lambda: scorecard.section(results),
         lambda: departures.section(results),
         lambda: departures.withheld_section(results),

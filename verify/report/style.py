@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 PURPLE, SKY, GREY = "#cc79a7", "#56b4e9", "#555555"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
-BACKGROUND, ANALYSIS = BLUE, VERMILION
+BACKGROUND, ANALYSIS, PERSISTENCE = BLUE, VERMILION, "#aaaaaa"
 DIVERGING, SEQUENTIAL = "RdBu_r", "YlGnBu"
 
 _STYLE: Any = {
@@ -40,7 +40,7 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw and save figures inside this. It also keeps the user's matplotlibrc out."""
+    """Applies the style to the figures drawn inside it, whatever the user's matplotlibrc says."""
     with matplotlib.rc_context(), catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
@@ -49,7 +49,7 @@ def styled() -> Iterator[None]:
 
 
 def panel(title: str, xlabel: str = "", ylabel: str = "") -> tuple[Figure, Axes]:
-    """With room for `legend` below. The margins are fixed: a layout engine doubles the time."""
+    """Makes an empty plot with room for `legend`. Fixed margins halve the time of drawing."""
     figure = Figure(figsize=(4.2, 3.3))
     axes = figure.add_axes((0.15, 0.28, 0.81, 0.63))
     axes.set(title=title, xlabel=xlabel, ylabel=ylabel)
@@ -59,6 +59,7 @@ def panel(title: str, xlabel: str = "", ylabel: str = "") -> tuple[Figure, Axes]
 
 
 def legend(axes: Axes) -> None:
+    """Puts the legend under a `panel`."""
     handles, labels = axes.get_legend_handles_labels()
     labels = [label if len(label) <= 28 else label[:27] + "…" for label in labels]
     longest = max(map(len, labels), default=0)
@@ -69,6 +70,7 @@ def legend(axes: Axes) -> None:
 
 
 def time_axis(axes: Axes) -> None:
+    """Labels the horizontal axis with dates and hours."""
     locator: Any = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     locator.intervald[dates.HOURLY] = [1, 3, 6, 12]
     formats = ["%Y", "%b", "%d %b", "%HZ", "%H:%M", "%S"]
@@ -81,7 +83,7 @@ def time_axis(axes: Axes) -> None:
 
 
 def pressure_axis(axes: Axes, hpa: Sequence[float]) -> None:
-    """Logarithmic, with the ground at the bottom."""
+    """Makes the vertical axis logarithmic in pressure, with the ground at the bottom."""
     top, bottom = min(hpa) / 1.08, max(hpa) * 1.05
     usual: Sequence[float] = (1000, 700, 500, 300, 200, 100, 50, 30, 10, 3, 1, 0.1)
     usual = usual if bottom / top < 50 else (1000, 500, 200, 100, 30, 10, 3, 1, 0.1)

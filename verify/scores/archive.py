@@ -26,9 +26,10 @@ Entry = dict[str, Any]
 
 
 class Archive:
-    """`index` is a file that remembers what each file holds. Close the archive after use.
+    """Gives the state at each valid time that some of the files have. Close it after use.
 
-    A file among `optional` that cannot be read is noted and passed over: it may be on its way.
+    `index` is a file that remembers what each file holds. If the files are `optional`, one that
+    cannot be read is noted and passed over, since it may be on its way.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Archive:
     ) -> None:
         self.member, self.notes = member, list[str]()
         self._open: dict[Path, tuple[ExitStack, FieldFile]] = {}
+        self._last_read: list[Path] = []
         self._entries: dict[Path, Entry] = {}
         self._by_time: dict[Time, list[Path]] = defaultdict(list)
         known = _read_index(index)
@@ -62,20 +64,22 @@ class Archive:
 
     @property
     def times(self) -> list[Time]:
+        """The valid times, in order. None stands for fields that state no time."""
         return sorted(self._by_time, key=lambda time: iso(time) if time else "")
 
     def __contains__(self, time: Time) -> bool:
         return time in self._by_time
 
     def names(self, time: Time) -> list[str]:
+        """Names the files of a time."""
         return [path.name for path in self._by_time[time]]
 
     def key(self, time: Time) -> str:
-        """Changes when the fields of this time may have."""
+        """Gives a checksum, which changes whenever the fields of this time may have."""
         return digest({"files": sorted(self._entries[p]["sha256"] for p in self._sources(time))})
 
     def nearest_in_year(self, time: Time) -> Time:
-        """The time of a climatology that serves for this one: the nearest day, then hour."""
+        """Finds the time of a climatology that serves for this one: nearest day, then hour."""
 
         def apart(other: Time) -> tuple[int, int]:
             if not (time and other):
@@ -87,7 +91,7 @@ class Archive:
         return min(self.times, key=apart)
 
     def state(self, time: Time) -> State:
-        """The best that there is for this time: of each field, the shortest forecast."""
+        """Gives the state at this time, with the shortest forecast of each field."""
         if own := self._own(time):
             return own
         fields, orographies = self._fields(time)
@@ -99,7 +103,7 @@ class Archive:
         return FileState(best, orographies)
 
     def forecasts(self, time: Time) -> dict[timedelta, State]:
-        """Each state that is valid at this time, by its lead."""
+        """Gives each state that is valid at this time, by its lead."""
         if own := self._own(time):
             return {timedelta(0): own}
         fields, orographies = self._fields(time)
@@ -109,6 +113,7 @@ class Archive:
         }
 
     def close(self, keep: Iterable[Path] = ()) -> None:
+        """Closes the open files. They open again when they are needed."""
         for path in set(self._open) - set(keep):
             self._open.pop(path)[0].close()
 
@@ -131,7 +136,9 @@ class Archive:
         return paths + [path for path, entry in self._entries.items() if entry["ground"]][:1]
 
     def _fields(self, time: Time) -> tuple[list[Field], list[Field]]:
-        self.close(keep=self._sources(time))
+        # Two times can be read together: a forecast's end, and its start for persistence.
+        self.close(keep=[*self._sources(time), *self._last_read])
+        self._last_read = self._sources(time)
         every = [field for path in self._sources(time) for field in self._file(path).fields]
         fields = [field for field in every if field.time == time and variable_of(field)]
         members = sorted({field.member for field in fields if field.member is not None})
@@ -162,7 +169,7 @@ class Archive:
         ground = any(field.name == "surface_geopotential" for field in file.fields)
         if not times and not ground:
             raise InputError(
-                f"{path}: has no temperature, wind, humidity, geopotential or surface pressure, "
+                f"{path}: has no temperature, wind, humidity, geopotential, vorticity or pressure, "
                 f"only {few(sorted({field.name for field in file.fields}), ', ')}"
             )
         return entry | {

@@ -13,14 +13,14 @@ _MAPPED = "increment", "inflated spread", "inflation"
 
 
 def describe(background: State, analysis: State, places: Places) -> Comparison:
-    """The inflated spread is the background's as the filter saw it."""
+    """Averages and maps them. The inflated spread is the background's as the filter saw it."""
     result, averager = Comparison(Sheets(analysis.grid)), places.averager(analysis.grid)
     for state in background, analysis:
         state.prepare(STANDARD_LEVELS)
     for pressure in (*STANDARD_LEVELS, NO_LEVEL):
         before, after = background.level(pressure), analysis.level(pressure)
         layers = {Key("inflation", "", pressure): before[INFLATION]}
-        for name in (name for name in after if not name.endswith(SPREAD)):
+        for name in (name for name in after if name in before and not name.endswith(SPREAD)):
             layers[Key("increment", name, pressure)] = after[name] - before[name]
             if (spread := before.get(name + SPREAD)) is not None:
                 layers[Key("background spread", name, pressure)] = spread

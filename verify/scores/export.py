@@ -12,15 +12,18 @@ from opsda.support import files
 from opsda.support.times import iso
 from opsda.verify.scores.observed import KEYS, statistics
 from opsda.verify.scores.results import Results
+from opsda.verify.scores.sample import PERSISTENCE_SCORES
 
 FORMAT = 1
 _SCORES = ["time", "variable", "pressure", "region", "bias", "rmsd"]
-_SCORES += ["stage", "lead_hours", "spread", "acc"]
+_SCORES += ["stage", "lead_hours", "spread", "acc", "crps", *PERSISTENCE_SCORES]
 
 
 def plain_tables(results: Results) -> dict[str, pd.DataFrame]:
-    """`scores` always, and the others that have rows. A surface field's pressure is missing."""
+    """Gives `scores` and each other table that has rows. A surface field has no pressure."""
     period, tables = results.period, {"means": results.field_means, "ensemble": results.ensemble}
+    tables["leads"] = results.lead_means
+    tables["brier"], tables["reliability"] = results.event_means
     if len(results.observed):
         tables["observations"] = statistics(period.settled(results.observed), KEYS)
         by_time = ["time", "platform", "variable", "use"]
@@ -43,11 +46,10 @@ def plain_tables(results: Results) -> dict[str, pd.DataFrame]:
 
 
 def as_json(results: Results) -> str:
+    """Writes all tables as one JSON object."""
     content: dict[str, Any] = {"format": FORMAT}
     for name, table in plain_tables(results).items():
-        content[name] = (
-            _with_text_times(table).astype(object).where(table.notna(), None).to_dict("records")
-        )
+        content[name] = records(table)
     start = results.period.start
     content["means_since"] = iso(start) if start else None
     content["unmatched"] = [iso(time) for time in results.unmatched]
@@ -55,23 +57,34 @@ def as_json(results: Results) -> str:
 
 
 def write_csv(path: Path, results: Results) -> list[Path]:
-    """The scores go to `path`, and each other table beside it, as STEM-TABLE.csv."""
+    """Writes the scores to `path`, and each other table beside it, as STEM-TABLE.csv."""
     written = []
     for name, table in plain_tables(results).items():
-        table = _with_text_times(table)
-        texts = [c for c in ("region", "platform", "variable", "other") if c in table]
-        table = table.assign(**{column: table[column].map(guard) for column in texts})
-        # Spreadsheets elsewhere split at other marks, so text that has any is quoted.
-        risky = any(table[c].astype(str).str.contains(r"[;|\t\r]").any() for c in texts)
         written.append(path if name == "scores" else path.with_stem(f"{path.stem}-{name}"))
-        with files.atomic(written[-1]) as temporary:
-            quoting = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
-            table.to_csv(temporary, index=False, quoting=quoting, lineterminator="\n")
+        write_table(written[-1], table)
     return written
 
 
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Turns a table into rows for JSON, with None for what is missing."""
+    return list(
+        _with_text_times(table).astype(object).where(table.notna(), None).to_dict("records")
+    )
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Writes a table as CSV in which a spreadsheet takes no text for a formula."""
+    texts = [name for name in table if pd.api.types.is_string_dtype(table[name])]
+    table = _with_text_times(table).assign(**{name: table[name].map(guard) for name in texts})
+    # Spreadsheets elsewhere split at other marks, so text that has any is quoted.
+    risky = any(table[name].astype(str).str.contains(r"[;|\t\r]").any() for name in texts)
+    with files.atomic(path) as temporary:
+        quoting = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
+        table.to_csv(temporary, index=False, quoting=quoting, lineterminator="\n")
+
+
 def _with_text_times(table: pd.DataFrame) -> pd.DataFrame:
-    if "time" not in table or table.empty:
-        return table
-    texts = {time: iso(time) for time in table["time"].dropna().unique()}
-    return table.assign(time=table["time"].map(texts))
+    for name in table.select_dtypes("datetimetz"):
+        texts = {time: iso(time) for time in table[name].dropna().unique()}
+        table = table.assign(**{name: table[name].map(texts)})
+    return table

@@ -13,6 +13,7 @@ from opsda.support import netcdf
 from opsda.verify.scores.export import FORMAT, plain_tables
 from opsda.verify.scores.places import band_edges
 from opsda.verify.scores.results import Maps, Results, span
+from opsda.verify.scores.sample import PERSISTENCE_SCORES, SCORES
 from opsda.verify.scores.sheets import Key, Mean
 from opsda.verify.scores.variables import shown
 
@@ -23,6 +24,7 @@ _LON = {"standard_name": "longitude", "units": "degrees_east"}
 
 
 def write_netcdf(path: Path, results: Results) -> list[Path]:
+    """Writes all scores and maps to one file, and returns its path."""
     with netcdf.create(path, "Verification scores") as file:
         file.opsda_scores_format = np.int32(FORMAT)
         if len(results.fields):
@@ -51,12 +53,10 @@ def _put_scores(file: Any, table: pd.DataFrame) -> None:
     for variable, rows in table.groupby("variable"):
         dimensions = [name for name in axes if name != "pressure" or rows["pressure"].any()]
         places = tuple(axes[name].get_indexer(rows[name]) for name in dimensions)
-        for score in (
-            name for name in ("bias", "rmsd", "spread", "acc") if rows[name].notna().any()
-        ):
+        for score in rows.reindex(columns=[*SCORES, *PERSISTENCE_SCORES]).dropna(axis=1, how="all"):
             values = np.full([len(axes[name]) for name in dimensions], np.nan)
             values[places] = rows[score]
-            units = "1" if score == "acc" else shown(variable).si
+            units = "1" if score.endswith("acc") else shown(variable).si
             _put(
                 file,
                 f"{variable}_{score}",
@@ -111,7 +111,7 @@ def _put_table(group: Any, table: pd.DataFrame) -> None:
     group.createDimension("row", len(table))
     group.comment = "Scores are in the SI unit of each row's variable."
     for name, column in table.items():
-        if name == "time":
+        if pd.api.types.is_datetime64_any_dtype(column):
             _put(group, name, ("row",), _seconds(column), **_TIME)
         else:
             is_number = pd.api.types.is_numeric_dtype(column)

@@ -8,8 +8,9 @@ import numpy as np
 
 from opsda.ingest.fields.field import Field, Level
 from opsda.initial.humidity import from_relative
-from opsda.operators.pressure_levels import LAPSE_EXPONENT, Bracket
+from opsda.operators.pressure_levels import Bracket
 from opsda.operators.resampling import Resampling
+from opsda.operators.sea_level import LAPSE_EXPONENT
 from opsda.physics import GRAVITY
 from opsda.support.arrays import Floats
 from opsda.verify.scores.places import Layers
@@ -19,25 +20,25 @@ from opsda.verify.scores.variables import (
     HEIGHT,
     HUMIDITY,
     NO_LEVEL,
+    RELATIVE_HUMIDITY,
+    SEA_LEVEL_PRESSURE,
     SURFACE_PRESSURE,
     TEMPERATURE,
 )
 
-_RELATIVE = "relative_humidity"
-
 
 def variable_of(field: Field) -> str | None:
-    """The name under which a field is scored, if it is."""
+    """Gives the name under which a field is scored, if it is."""
     name = HEIGHT if field.name == "geopotential" else field.name
     if not (field.is_state or field.statistic == "spread"):
         return None
     if field.level.is_aloft:
-        return name if name in (*ALOFT, _RELATIVE) else None
+        return name if name in (*ALOFT, RELATIVE_HUMIDITY) else None
     if name in ALOFT and field.level.kind == "height":
         return f"{name}_{field.level.value:g}m"
     if name in ALOFT and field.level.kind == "surface":
         return f"{name}_0m"
-    return name if name in (SURFACE_PRESSURE, "sea_level_pressure") else None
+    return name if name in (SURFACE_PRESSURE, SEA_LEVEL_PRESSURE) else None
 
 
 class FileState(State):
@@ -70,7 +71,7 @@ class FileState(State):
             layers = self._interpolated(pressure)
         else:
             layers = self._read(k for k in self._fields if k[1] == self._by_pressure.get(pressure))
-        relative = layers.pop(_RELATIVE, None)
+        relative = layers.pop(RELATIVE_HUMIDITY, None)
         if relative is not None and HUMIDITY not in layers and TEMPERATURE in layers:
             layers[HUMIDITY] = from_relative(relative, layers[TEMPERATURE], np.array(pressure))
         if self._surface is not None and (self._kind == "pressure" or self.pressures is None):
@@ -81,8 +82,18 @@ class FileState(State):
             return layers
         return {name: np.where(buried, np.nan, values) for name, values in layers.items()}
 
+    def members(self, name: str, pressure: float) -> Floats | None:
+        wanted = self._by_pressure.get(pressure) if self.pressures else None
+        for (variable, level), group in self._fields.items():
+            if variable == name and (level == wanted if pressure else not level.is_aloft):
+                plain = {field.member: field for field in group if not field.statistic}
+                if len(plain) > 1:
+                    values = np.column_stack([self._values(field) for field in plain.values()])
+                    return values / GRAVITY if name == HEIGHT else values
+        return None
+
     def air_temperature(self) -> Floats | None:
-        """From the lowest level above the ground, at the standard lapse rate."""
+        """Takes it from the lowest level above the ground, at the standard lapse rate."""
         if self._surface is None:
             return None
         found = np.full(len(self.grid), np.nan)

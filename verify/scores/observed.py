@@ -10,7 +10,8 @@ import pandas as pd
 from opsda.ingest.grouping import distinct, per_text
 from opsda.ingest.maps import wrap_longitude
 from opsda.ingest.platforms import station_key
-from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations, Variable
+from opsda.ingest.qc import kinds
+from opsda.obs.observations import QC, Observations
 from opsda.support.arrays import Floats, Ints, Mask
 from opsda.verify.scores.variables import NO_LEVEL
 
@@ -46,6 +47,16 @@ class Departures:
         return np.where(np.isfinite(self.groups["ombg"] + self.groups["oman"]), use, -1)
 
     @cached_property
+    def passed(self) -> Mask:
+        """The values that were compared with the background, and not rejected."""
+        return (self.use >= 0) & (self.use < len(PASSED))
+
+    @cached_property
+    def aloft(self) -> Mask:
+        """The values that have a pressure and were not measured at the surface."""
+        return (self.observations.pressure > 0) & ~kinds.at_surface(self.observations)
+
+    @cached_property
     def _keys(self) -> dict[str, tuple[np.ndarray, Ints]]:
         """The distinct values of each key, and each row's index into them."""
         o = self.observations
@@ -54,15 +65,14 @@ class Departures:
             0, len(LAYERS) - 1
         )
         platforms, platform = distinct(o.platform)
-        aloft = (o.pressure > 0) & (o.variable != Variable.SURFACE_PRESSURE)
-        aloft &= ~np.isin(platforms, SURFACE_PLATFORMS)[platform]
         return {
             "platform": (platforms, platform),
             "variable": (np.array(labels, str), variable),
-            "pressure": (np.append(LAYERS, NO_LEVEL), np.where(aloft, layer, len(LAYERS))),
+            "pressure": (np.append(LAYERS, NO_LEVEL), np.where(self.aloft, layer, len(LAYERS))),
         }
 
     def sums(self) -> pd.DataFrame:
+        """Sums the departures and their squares by `KEYS`."""
         rows = np.flatnonzero(self.use >= 0)
         ombg, oman, spread, crps = (
             self.groups[name][rows].astype(float)
@@ -74,7 +84,7 @@ class Departures:
         return self._summed(rows, self._keys | {"use": (np.array(USES), self.use)}, terms)
 
     def ranks(self) -> pd.DataFrame:
-        """With the rejected values: leaving them out would cut off the histogram's ends."""
+        """Counts the ranks. Rejected values count, or the histogram would lose its ends."""
         ranks = self.groups["BackgroundRank"]
         rows = np.flatnonzero((self.use >= 0) & np.isfinite(ranks))
         whole = np.nan_to_num(ranks).astype(int)
@@ -82,7 +92,7 @@ class Departures:
         return self._summed(rows, keys | {"rank": (np.arange(whole.max(initial=0) + 1), whole)}, {})
 
     def positions(self) -> pd.DataFrame:
-        """Each platform's places to half a degree, with the best use that any value there had."""
+        """Lists each platform's places to half a degree, with the best use of a value there."""
         o, (platforms, platform) = self.observations, self._keys["platform"]
         rows = np.flatnonzero((np.abs(o.lat) <= 90) & np.isfinite(o.lon))
         use = np.where(self.use[rows] < 0, 3, np.minimum(self.use[rows], 3))
@@ -93,12 +103,12 @@ class Departures:
         return pd.DataFrame(columns | {"lon": lon[first], "lat": lat[first]})
 
     def beside(self, other: "Departures") -> pd.DataFrame:
-        """Both runs' squares over the values that both compared and at least one let pass.
+        """Sums both runs' squares over the values that both compared and at least one let pass.
 
         Asking that both let it pass would drop just the values that the worse run misses most.
         """
         mine, theirs = _matched(self, other)
-        passed = self._passed[mine] | other._passed[theirs]
+        passed = self.passed[mine] | other.passed[theirs]
         mine, theirs = mine[passed], theirs[passed]
         terms: dict[str, Floats] = {}
         for name in "ombg", "oman":
@@ -111,10 +121,6 @@ class Departures:
         monitored = (self.use == 1) | ~np.isin(kind, kind[self.use == 0])
         use = np.where(np.isin(self.use, (2, 4)), 2, monitored)
         return self._summed(mine, self._keys | {"use": (np.array(USES), use)}, terms)
-
-    @property
-    def _passed(self) -> Mask:
-        return (self.use >= 0) & (self.use < len(PASSED))
 
     def _summed(
         self, rows: Ints, keys: dict[str, tuple[np.ndarray, Ints]], terms: dict[str, Floats]
@@ -147,7 +153,7 @@ def _matched(first: Departures, second: Departures) -> tuple[Ints, Ints]:
 
 
 def statistics(sums: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Scores from sums, with one row for each group.
+    """Turns sums into scores, with one row for each group.
 
     `desroziers` is the observation error that O−B and O−A imply (Desroziers et al. 2005), which
     holds for assimilated values only. `consistency` is sqrt(spread² + error²) over the RMS of O−B.

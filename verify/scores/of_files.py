@@ -8,40 +8,48 @@ from pathlib import Path
 
 import pandas as pd
 
+from opsda.cycle.settings import Settings
+from opsda.cycle.settings.verify import REGIONS
 from opsda.support.errors import InputError
 from opsda.support.terminal import Progress, silent
 from opsda.support.times import HOUR
+from opsda.verify.leads.events import events_of
+from opsda.verify.leads.forecasts import in_folder
 from opsda.verify.scores.archive import Archive, Time
-from opsda.verify.scores.fields import COLUMNS, compare
+from opsda.verify.scores.fields import Standard, compare
 from opsda.verify.scores.of_run import Request
-from opsda.verify.scores.places import Boxes, Places, cells
-from opsda.verify.scores.results import Maps, Period, Results, listed
-from opsda.verify.scores.sheets import Averages
+from opsda.verify.scores.places import Places, cells
+from opsda.verify.scores.results import REFERENCE, Maps, Period, Results, listed, select
+from opsda.verify.scores.sheets import Averages, Sheets
 from opsda.verify.scores.states import State
 from opsda.verify.scores.stored_cycle import inside
 
 
-def score_file(
-    path: Path,
+def score_files(
+    paths: Sequence[Path],
     request: Request,
-    boxes: Boxes,
+    settings: Settings,
     *,
     member: int | None = None,
     persistence: bool = False,
     maps: bool = False,
     progress: Progress = silent,
 ) -> Results:
-    """With `persistence`, the file's first state is the forecast for every later time."""
+    """Scores field files, or the folders of `opsda forecast`, against a reference.
+
+    With `persistence`, the first state is the forecast for every later time.
+    """
+    path, boxes = paths[0], REGIONS | settings.verify.regions
     with ExitStack() as stack:
 
-        def opened(paths: Sequence[Path]) -> Archive:
-            archive = Archive([each for path in paths for each in inside(path)], member=member)
+        def opened(given: Sequence[Path]) -> Archive:
+            archive = Archive([each for path in given for each in _files(path)], member=member)
             stack.enter_context(closing(archive))
             if not archive.times:
-                raise InputError(f"{paths[0]}: has no field that can be scored")
+                raise InputError(f"{given[0]}: has no field that can be scored")
             return archive
 
-        ours, reference = opened([path]), opened(request.against or [path])
+        ours, reference = opened(paths), opened(request.against or paths)
         climate = opened(request.climatology) if request.climatology else None
         asked, places = Period(request.since, request.until), Places(boxes, _weights_folder())
         wanted = _later_times(path, ours, reference) if persistence else ours.times
@@ -50,38 +58,56 @@ def score_file(
         if not times:
             raise InputError(
                 f"{path}: no valid time matches: it has {_times(ours.times)}, and the reference "
-                f"has {_times(reference.times)}" + " (see --since and --until)" * (not wanted)
+                f"has {_times(reference.times)}" + ("" if wanted else " (see --since and --until)")
             )
         results = Results(list(boxes), pd.DataFrame())
         results.unmatched = [time for time in wanted if time and time not in reference]
-        tables, notes = [], ours.notes + reference.notes + (climate.notes if climate else [])
+        notes = ours.notes + reference.notes + (climate.notes if climate else [])
+        tables: dict[str, list[pd.DataFrame]] = {"scores": [], "events": []}
         for done, time in enumerate(times):
             progress("scoring", done / len(times))
-            truth = reference.state(time)
-            normal = climate.state(climate.nearest_in_year(time)) if climate else None
             results.reference_files += reference.names(time)
             for stage, lead, state in _states(ours, time, persistence):
-                # Each lead has maps of its own.
-                name = f"{stage} {lead / HOUR:g}h" if lead else stage
-                found = compare({name: state}, truth, places, normal, None if maps else ())
-                table = pd.DataFrame(found.rows, columns=COLUMNS).assign(stage=stage)
-                table.insert(0, "time", pd.Series(time, table.index, "datetime64[s, UTC]"))
-                table.insert(2, "lead_hours", lead / HOUR)
-                tables += [table] if len(table) else []
+                start = time - lead if time and stage == "forecast" else None
+                standard = Standard(
+                    reference.state(time),
+                    climate.state(climate.nearest_in_year(time)) if climate else None,
+                    reference.state(start) if start and start in reference else None,
+                    events_of(settings) if start else (),
+                    lowland_only=path.is_dir(),
+                )
+                name = f"{stage} {lead / HOUR:g}h" if lead else stage  # each lead has its own maps
+                found = compare({name: state}, standard, places, None if maps else ())
+                for kind, table in found.tables().items():
+                    table.insert(0, "time", pd.Series(time, table.index, "datetime64[s, UTC]"))
+                    table.insert(2, "lead_hours", lead / HOUR)
+                    tables[kind] += [table.assign(stage=stage)] if len(table) else []
                 notes += sorted(found.notes)
                 if maps:
-                    results.errors = results.errors or Maps(Averages(found.sheets.grid), [])
-                    if cells(found.sheets.grid).key == cells(results.errors.mean.grid).key:
-                        results.errors.mean.add(found.sheets)
-                        results.errors.times += [time] if time else []
-    if not tables:
+                    _add_maps(results, found.sheets, time)
+    if not tables["scores"]:
         raise InputError(f"{path}: has no variable, level and place in common with the reference")
-    results.fields = pd.concat(tables, ignore_index=True)
+    results.fields = pd.concat(tables["scores"], ignore_index=True)
+    results.forecasts = select(results.fields, stage="forecast").assign(against=REFERENCE)
+    if tables["events"]:
+        results.events = pd.concat(tables["events"], ignore_index=True).assign(against=REFERENCE)
     results.reference_files = list(dict.fromkeys(results.reference_files))
     if empty := set(boxes) - set(results.fields["region"]):
         notes.append(f"No point that was compared lies in {', '.join(sorted(empty))}.")
     results.notes = list(dict.fromkeys(notes))
     return results
+
+
+def _files(path: Path) -> list[Path]:
+    """Of a folder of forecasts, only these count, and not its page and point forecasts."""
+    return [each for files in in_folder(path).values() for each in files] or inside(path)
+
+
+def _add_maps(results: Results, sheets: Sheets, time: Time) -> None:
+    results.errors = results.errors or Maps(Averages(sheets.grid), [])
+    if cells(sheets.grid).key == cells(results.errors.mean.grid).key:
+        results.errors.mean.add(sheets)
+        results.errors.times += [time] if time else []
 
 
 def _states(ours: Archive, time: Time, persistence: bool) -> Iterator[tuple[str, timedelta, State]]:

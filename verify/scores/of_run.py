@@ -11,6 +11,8 @@ from opsda.cycle.settings.verify import REGIONS
 from opsda.cycle.store.run import SETTINGS, Run, Summary
 from opsda.support.errors import InputError
 from opsda.support.terminal import Progress, silent
+from opsda.verify.leads.events import events_of
+from opsda.verify.leads.forecasts import by_start
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.places import Places
 from opsda.verify.scores.reader import Reader
@@ -27,6 +29,8 @@ _FEW = 8  # cycles, too few to share among processes
 _LAPSES = {
     "pruned": "Not scored, because their files were pruned first: {}. Run opsda verify or opsda "
     "report more often, or raise cycle.keep_records.",
+    "pruned forecast": "The forecasts for these times were pruned before they were scored against "
+    "the run's own analyses and observations: {}.",
     "foreign": "Scored against the files of an earlier verify.against, since the present ones "
     "lack these times: {}.",
     "outdated": "Scored with an earlier reference, climatology or regions, because their files "
@@ -43,6 +47,7 @@ class Request:
     compare: Sequence[Path] = ()
     since: datetime | None = None
     until: datetime | None = None
+    forecasts: Sequence[Path] = ()
 
 
 def score_run(
@@ -62,6 +67,11 @@ def score_run(
     if not times:
         whole = listed(run.times()) or "none"
         raise InputError(f"{run.directory}: has no cycle in that period; its cycles are {whole}")
+    given = by_start(request.forecasts)
+    if strangers := [start for start in given if not run.is_done(start)]:
+        raise InputError(
+            f"{run.directory}: has no cycle {listed(strangers)}, from which --forecasts start"
+        )
     is_twin = not (request.against or rules.against) and (run.directory / TRUTH).is_dir()
     patterns = [TRUTH] if is_twin else rules.against
     with open_store(run.directory) as store, ExitStack() as stack:
@@ -69,7 +79,8 @@ def score_run(
         climate = _archive(run, store, request.climatology, rules.climatology, stack, notes)
         origin = [] if request.against else patterns
         places = Places(REGIONS | rules.regions, store.folder / "weights")
-        updater = Updater(run, store, places, reference, climate, origin, bool(request.against))
+        strict, events = bool(request.against), events_of(run.settings)
+        updater = Updater(run, store, places, reference, climate, origin, strict, events, given)
         found, jobs = Found(notes=notes), [partial(updater, time, others) for time in times]
         threads = run.settings.analysis.threads if len(times) > _FEW else 1
         progress("scoring", 0)
@@ -92,6 +103,8 @@ def score_run(
     notes += [
         text.format(listed(found.lapses[k])) for k, text in _LAPSES.items() if found.lapses[k]
     ]
+    if given and results.forecasts.empty:
+        notes.append("Nothing verifies the forecasts yet: the run has not reached their times.")
     results.notes = list(dict.fromkeys(notes + results.notes))
     results.unmatched = sorted(set(found.lapses["unmatched"]))
     return results, found.summaries

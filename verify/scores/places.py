@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -26,17 +27,18 @@ _ON_THE_EDGE = 1e-6
 
 @lru_cache(maxsize=16)
 def cells(grid: AnyGrid) -> Cells:
+    """Describes a grid's cells, for remapping."""
     edges = (grid.longitude_edges, grid.latitude_edges) if isinstance(grid, LatLonGrid) else None
     return Cells(grid.lon, grid.lat, grid.area, grid.locate, edges)
 
 
 def coarsest(*grids: AnyGrid) -> AnyGrid:
-    """Where fields are compared: a coarse field is not blamed for detail that it cannot hold."""
+    """Picks the grid to compare on, so that no field is blamed for detail that it cannot hold."""
     return max(grids, key=lambda grid: round(cells(grid).spacing, 6))
 
 
 def in_box(lon: Floats, lat: Floats, box: Sequence[float]) -> Mask:
-    """Its edges belong to a box, as in the WMO's standard regions."""
+    """Finds the points in a box. Its edges belong to it, as in the WMO's standard regions."""
     south, north, west, east = box
     width = (east - west) % 360 or 360
     along = (lon - west + _ON_THE_EDGE) % 360 <= width + 2 * _ON_THE_EDGE
@@ -44,7 +46,7 @@ def in_box(lon: Floats, lat: Floats, box: Sequence[float]) -> Mask:
 
 
 def score_weights(grid: AnyGrid) -> Floats:
-    """Areas. On a rectangle they go as cos(latitude), as the WMO asks, so a pole's row has none."""
+    """Gives each point's area. On a rectangle it goes as cos(latitude), as the WMO asks."""
     if not isinstance(grid, LatLonGrid):
         return grid.area
     rows = np.cos(np.radians(grid.latitudes)) * np.gradient(np.radians(grid.latitudes))
@@ -60,17 +62,32 @@ def band_edges(grid: AnyGrid) -> Floats:
 
 
 class Averager:
-    """Points that share their regions and their band are summed together first, as a patch."""
+    """Takes weighted means over regions and bands of latitude.
 
-    def __init__(self, grid: AnyGrid, boxes: Boxes) -> None:
-        edges, self.regions = band_edges(grid), list(boxes)
-        band = np.clip(np.searchsorted(edges, grid.lat, "right") - 1, 0, len(edges) - 2)
-        inside = [in_box(grid.lon, grid.lat, box) for box in boxes.values()]
+    Points that share their regions and their band are summed together first, as a patch.
+    """
+
+    def __init__(
+        self, lon: Floats, lat: Floats, weights: Floats, edges: Floats, boxes: Boxes
+    ) -> None:
+        self.regions = list(boxes)
+        band = np.clip(np.searchsorted(edges, lat, "right") - 1, 0, len(edges) - 2)
+        inside = [in_box(lon, lat, box) for box in boxes.values()]
         _, first, patch = np.unique(group_key(band, *inside), True, True)
-        self._weights = sparse.csr_array((score_weights(grid), (patch, np.arange(len(grid)))))
-        self._area = self._weights @ np.ones(len(grid))
+        self._weights = sparse.csr_array((weights, (patch, np.arange(len(lon)))))
+        self._area = self._weights @ np.ones(len(lon))
         bands = band[first] == np.arange(len(edges) - 1)[:, None]
         self._members = np.vstack([np.array(inside)[:, first], bands]).astype(float)
+
+    @classmethod
+    def of_points(cls, lon: Floats, lat: Floats, boxes: Boxes) -> Self:
+        """Makes one in which all points weigh the same."""
+        return cls(lon, lat, np.ones(len(lon)), np.array([-90.0, 90.0]), boxes)
+
+    def count(self, points: Mask) -> dict[str, int]:
+        """Counts these points in each region, if all weigh the same."""
+        totals = self._members @ (self._weights @ points.astype(float))
+        return dict(zip(self.regions, map(round, totals), strict=False))
 
     def __call__(self, terms: Sequence[Floats]) -> tuple[Floats, Floats]:
         """(region, term) and (band, term): the mean of each term, where it is not NaN."""
@@ -88,6 +105,8 @@ class Averager:
 
 @dataclass(eq=False)
 class Places:
+    """The regions to score, with the weights that were worked out for each grid so far."""
+
     boxes: Boxes
     cache: Path | None = None
     """A folder for remapping weights."""
@@ -96,12 +115,15 @@ class Places:
     _bilinear: dict[tuple[str, str], Resampling] = field(default_factory=dict)
 
     def averager(self, grid: AnyGrid) -> Averager:
+        """Gives the means over the regions of a grid."""
         if (key := cells(grid).key) not in self._averagers:
-            self._averagers[key] = Averager(grid, self.boxes)
+            self._averagers[key] = Averager(
+                grid.lon, grid.lat, score_weights(grid), band_edges(grid), self.boxes
+            )
         return self._averagers[key]
 
     def remap(self, layers: Layers, source: AnyGrid, target: AnyGrid) -> Layers:
-        """A cell is NaN unless nearly all of it has values. Winds move as vectors."""
+        """Remaps conservatively, with winds as vectors. A cell needs values on nearly all of it."""
         remapping = self._remapping(source, target)
         if remapping is None:
             return layers
@@ -118,6 +140,7 @@ class Places:
         return moved
 
     def bilinear(self, source: AnyGrid, target: AnyGrid) -> Resampling:
+        """Gives the interpolation from one grid to another."""
         if (key := (cells(source).key, cells(target).key)) not in self._bilinear:
             self._bilinear[key] = Resampling.bilinear(source, target.lon, target.lat)
         return self._bilinear[key]
@@ -136,7 +159,7 @@ class Places:
 
 
 def same_points(first: AnyGrid, second: AnyGrid) -> bool:
-    """To the precision with which files give them."""
+    """Tells whether two grids have the same points, to the precision that files give."""
     return len(first) == len(second) and bool(
         np.abs(first.lat - second.lat).max() < 1e-3
         and np.abs((first.lon - second.lon + 180) % 360 - 180).max() < 1e-3

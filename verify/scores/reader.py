@@ -7,7 +7,18 @@ import pandas as pd
 
 from opsda.cycle.store.run import Run
 from opsda.verify.scores.contents import OTHER
-from opsda.verify.scores.results import FIELD_KEYS, Beside, Maps, Period, Results, select
+from opsda.verify.scores.results import (
+    FIELD_KEYS,
+    OBSERVATIONS,
+    OWN_ANALYSES,
+    REFERENCE,
+    Beside,
+    Maps,
+    Period,
+    Results,
+    select,
+)
+from opsda.verify.scores.sample import COLUMNS
 from opsda.verify.scores.sheets import Averages
 from opsda.verify.scores.store import Record, Store, gathered
 from opsda.verify.scores.update import Found
@@ -15,22 +26,28 @@ from opsda.verify.scores.update import Found
 
 @dataclass(frozen=True)
 class Reader:
+    """Joins a store's records into `Results`."""
+
     store: Store
     period: Period
     most_mapped: int | None
     with_maps: bool
 
     def results(self, found: Found, others: dict[str, Run], regions: list[str]) -> Results:
+        """Gathers the tables, and averages the maps."""
         own, scored = found.records["own"], found.records["fields"]
         results = Results(
             regions,
-            gathered(scored, "scores"),
+            _scores(scored),
             reference_files=list(dict.fromkeys(n for r in scored for n in r.about["references"])),
             period=self.period,
             errors=self._maps(scored),
             own=self._maps(own),
             **{name: gathered(own, name) for name in ("observed", "ranks", "ensemble")},
         )
+        verified = {REFERENCE: scored} | {k: found.records[k] for k in (OWN_ANALYSES, OBSERVATIONS)}
+        results.forecasts = select(_by_verifier(verified, "scores"), stage="forecast")
+        results.events = _by_verifier(verified, "events")
         if scored and results.fields.empty:
             results.notes.append(
                 "The reference has no variable, level and place in common with the run."
@@ -76,6 +93,17 @@ class Reader:
             ):
                 maps.first = maps.first or (record.time, sheets)
         return maps
+
+
+def _scores(records: list[Record]) -> pd.DataFrame:
+    """Those that an earlier release stored have no CRPS and no persistence."""
+    table = gathered(records, "scores")
+    return table.reindex(columns=list(dict.fromkeys([*table, *COLUMNS]))) if len(table) else table
+
+
+def _by_verifier(records: dict[str, list[Record]], name: str) -> pd.DataFrame:
+    tables = [gathered(own, name).assign(against=against) for against, own in records.items()]
+    return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
 
 
 def _field_pairs(table: pd.DataFrame) -> pd.DataFrame:

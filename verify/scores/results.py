@@ -5,19 +5,21 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from opsda.support.times import stamp
+from opsda.verify.leads import cases
 from opsda.verify.scores.sheets import Averages, Sheets
 from opsda.verify.scores.significance import scorecard
 
 FIELD_KEYS = ["stage", "lead_hours", "variable", "pressure", "region"]
+REFERENCE, OWN_ANALYSES, OBSERVATIONS = "reference", "analyses", "observations"
+"""What a forecast can be verified against."""
 
 
 @dataclass(frozen=True)
 class Period:
-    """Both ends belong to it."""
+    """A span of time, with both its ends. An end that is None is open."""
 
     start: datetime | None = None
     end: datetime | None = None
@@ -26,18 +28,19 @@ class Period:
         return (self.start or time) <= time <= (self.end or time)
 
     def of(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Picks the rows whose time lies in it."""
         if self.start and len(table):
             table = table[table["time"] >= self.start]
         return table[table["time"] <= self.end] if self.end and len(table) else table
 
     def settled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The same, but all of a table that has nothing so late."""
+        """Picks the same rows, or all rows if none lies in it."""
         return late if len(late := self.of(table)) else table
 
 
 @dataclass(eq=False)
 class Maps:
-    """Of one kind of record."""
+    """The maps of one kind of record: their mean over time, the first and the last."""
 
     mean: Averages
     times: list[datetime]
@@ -60,16 +63,19 @@ class Beside:
 
     @property
     def label(self) -> str:
+        """The other run's name in a sentence."""
         return "the free run" if self.is_free and self.name in ("free", "free-run") else self.name
 
     @cached_property
     def field_card(self) -> pd.DataFrame:
+        """The scorecard of the fields."""
         if self.fields.empty:
             return self.fields
         return scorecard(self.period.settled(self.fields), FIELD_KEYS).drop(columns="count")
 
     @cached_property
     def observed_card(self) -> pd.DataFrame:
+        """The scorecard of the fit to observations."""
         if self.observed.empty:
             return self.observed
         return scorecard(
@@ -79,11 +85,11 @@ class Beside:
 
 @dataclass(eq=False)
 class Results:
-    """A table without rows may have no columns either."""
+    """All scores of a run or a file. A table without rows may have no columns either."""
 
     regions: list[str]
     fields: pd.DataFrame
-    """By time and `FIELD_KEYS`: bias, rmsd, spread and acc."""
+    """By time and `FIELD_KEYS`: the scores against the reference, and those of persistence."""
     reference: str = "the reference"
     reference_files: list[str] = field(default_factory=list)
     period: Period = Period()
@@ -97,28 +103,53 @@ class Results:
     own: Maps | None = None
     positions: pd.DataFrame = field(default_factory=pd.DataFrame)
     beside: list[Beside] = field(default_factory=list)
+    forecasts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As `fields`, for the longer forecasts only, with what each was verified `against`."""
+    events: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The sums for their Brier scores."""
 
     @cached_property
     def field_means(self) -> pd.DataFrame:
-        """RMSD and spread are averaged as squares, and correlations through Fisher's z."""
+        """The scores of `fields` averaged over time. Forecasts have the same cases at each lead."""
         if self.fields.empty:
             return self.fields
         table = self.period.settled(self.fields)
-        table = table.assign(
-            rmsd=table["rmsd"] ** 2,
-            spread=table["spread"] ** 2,
-            acc=np.arctanh(table["acc"].clip(-1 + 1e-15, 1 - 1e-15)),
+        forecasts = cases.same_cases(select(table, stage="forecast"), cases.PLACE)
+        kept = (table["stage"] != "forecast") | table.index.isin(forecasts.index)
+        return cases.mean_scores(table[kept], FIELD_KEYS)
+
+    @cached_property
+    def stage_means(self) -> pd.DataFrame:
+        """The same, but the analysis and the background also keep to the forecasts' cases."""
+        return cases.lead_means(self._from_period(self.fields), [])
+
+    @cached_property
+    def lead_means(self) -> pd.DataFrame:
+        """The scores of `forecasts` at each lead, on the same cases."""
+        means = cases.lead_means(self._from_period(self.forecasts), ["against"])
+        return means.drop(columns="stage", errors="ignore")
+
+    @cached_property
+    def event_means(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The Brier scores at each lead, and the points of their reliability diagrams."""
+        return cases.event_scores(self._from_period(self.events))
+
+    def verifier(self, against: str) -> str:
+        """Names what forecasts were verified against."""
+        return {REFERENCE: self.reference, OWN_ANALYSES: "the run's own analyses"}.get(
+            against, "the observations"
         )
-        groups = table.groupby(FIELD_KEYS, sort=False)
-        means = groups[["bias", "rmsd", "spread", "acc"]].mean()
-        means = means.assign(
-            rmsd=means["rmsd"] ** 0.5, spread=means["spread"] ** 0.5, acc=np.tanh(means["acc"])
-        )
-        return means.assign(times=groups.size()).reset_index()
+
+    def _from_period(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The forecasts that start in the period, or all if only earlier ones have a lead."""
+        if table.empty or not self.period.start:
+            return table
+        late = table[cases.start_of(table) >= self.period.start]
+        return late if late["lead_hours"].max() == table["lead_hours"].max() else table
 
 
 def select(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
-    """The rows with these values. A tuple stands for any of its items."""
+    """Picks the rows with these values. A tuple stands for any of its items."""
     for name, value in wanted.items():
         if len(table):
             table = table[
@@ -128,6 +159,7 @@ def select(table: pd.DataFrame, **wanted: object) -> pd.DataFrame:
 
 
 def span(times: Iterable[datetime]) -> str:
+    """Writes how many times there are, with the first and the last."""
     ordered = sorted(set(times))
     if len(ordered) < 2:
         return stamp(ordered[0]) if ordered else "no stated time"
@@ -135,5 +167,6 @@ def span(times: Iterable[datetime]) -> str:
 
 
 def listed(times: Iterable[datetime]) -> str:
+    """Writes a few times in full, and many as their `span`."""
     ordered = sorted(set(times))
     return ", ".join(map(stamp, ordered)) if len(ordered) <= 8 else span(ordered)

@@ -14,6 +14,8 @@ _GAP = 65535
 
 
 class Key(NamedTuple):
+    """Names one map or zonal mean."""
+
     quantity: str
     """Such as "analysis error" or "increment"."""
     variable: str
@@ -30,7 +32,7 @@ class Sheets:
     """(2, band): the mean and the mean square."""
 
     def pack(self) -> dict[str, Any]:
-        """Maps keep 16 bits of their range."""
+        """Turns the sheets into arrays for the store. Maps keep 16 bits of their range."""
         values = np.array(list(self.maps.values()), np.float32).reshape(-1, len(self.grid))
         low = np.fmin.reduce(values, axis=1, keepdims=True)
         step = (np.fmax.reduce(values, axis=1, keepdims=True) - low) / _STEPS
@@ -45,6 +47,7 @@ class Sheets:
 
     @classmethod
     def unpack(cls, grid: AnyGrid, arrays: Mapping[str, Any]) -> Self:
+        """Reads what `pack` gave."""
         codes, scales = arrays["map_codes"], arrays["map_scales"]
         values = np.where(codes == _GAP, np.nan, scales[:, :1] + scales[:, 1:] * codes)
         return cls(
@@ -59,6 +62,8 @@ def _pack_keys(keys: Iterable[Key]) -> Any:
 
 
 class Mean(NamedTuple):
+    """The mean and the root mean square over time, at each point."""
+
     mean: Floats
     rms: Floats
 
@@ -72,6 +77,7 @@ class Averages:
         self._counts: dict[tuple[bool, Key], int] = {}
 
     def add(self, sheets: Sheets) -> None:
+        """Takes in the sheets of one more time."""
         self.count += 1
         for key, values in sheets.maps.items():
             self._add((True, key), values, values**2)
@@ -80,10 +86,12 @@ class Averages:
 
     @property
     def maps(self) -> dict[Key, Mean]:
+        """The averages of the maps."""
         return self._means(True)
 
     @property
     def zonal(self) -> dict[Key, Mean]:
+        """The averages of the zonal means."""
         return self._means(False)
 
     def _add(self, key: tuple[bool, Key], mean: Floats, square: Floats) -> None:

@@ -24,11 +24,12 @@ class Change(NamedTuple):
 
     @property
     def verdict(self) -> str:
+        """Better or worse if the whole interval is, and else unclear."""
         return "better" if self.high < 0 else "worse" if self.low > 0 else "unclear"
 
 
 def half_width(series: Floats) -> float:
-    """Of the interval for the mean: the wider of two estimates, which fail in different cases.
+    """Gives half the interval for a series' mean, as the wider of two estimates.
 
     One takes the series as first-order autoregressive, with the small-sample bias of the
     correlation removed (Kendall 1954). It is blind to persistence under an alternation, as of
@@ -53,7 +54,7 @@ def half_width(series: Floats) -> float:
 
 
 def change(ours: Floats, theirs: Floats) -> Change:
-    """From both runs' squared errors, summed or averaged at each time, in order of time."""
+    """Compares two runs by their squared errors at each time, which are in order of time."""
     first, second = ours.mean(), theirs.mean()
     if not (first > 0 and second > 0):
         return Change(0.0 if first == second else -1.0 if second else np.nan, np.nan, np.nan)
@@ -63,7 +64,7 @@ def change(ours: Floats, theirs: Floats) -> Change:
 
 
 def scorecard(pairs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """`pairs` has time, count, and each run's sum of squares as `ours` and `theirs`."""
+    """Gives the `change` in each group of rows of time, count, `ours` and `theirs`."""
     rows, total = [], pairs.groupby([*by, "time"], sort=True)[["count", "ours", "theirs"]].sum()
     values = total.to_numpy(float)
     for key, positions in total.groupby(by, sort=False).indices.items():

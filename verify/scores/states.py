@@ -1,18 +1,29 @@
 """A state of the atmosphere as verification reads it: one pressure level at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from opsda.operators.pressure_levels import to_pressure_levels
 from opsda.operators.resampling import Resampling
+from opsda.operators.sea_level import sea_level_pressure
+from opsda.operators.vorticity import relative_vorticity
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import Ensemble
+from opsda.state.fields import FIELDS, Role
 from opsda.support.arrays import Floats
+from opsda.verify.leads.events import Event
 from opsda.verify.scores.places import AnyGrid, Layers
-from opsda.verify.scores.variables import ALOFT, EAST, NO_LEVEL, NORTH, SURFACE_PRESSURE
+from opsda.verify.scores.variables import (
+    ALOFT,
+    EAST,
+    NO_LEVEL,
+    NORTH,
+    SEA_LEVEL_PRESSURE,
+    VORTICITY,
+)
 
 SPREAD = " spread"
 """Follows a variable's name to name its spread among a level's layers."""
@@ -20,6 +31,8 @@ INFLATION = "inflation"
 
 
 class State(ABC):
+    """The fields of one time, from a model or a file."""
+
     grid: AnyGrid
     pressures: list[float] | None
     """Its own pressure levels, or None if it is on model levels and can give any."""
@@ -31,10 +44,22 @@ class State(ABC):
 
     @abstractmethod
     def level(self, pressure: float) -> Layers:
-        """What it has there, with NaN below the ground. `NO_LEVEL` gives the surface fields."""
+        """Gives the fields there, with NaN below the ground. `NO_LEVEL` gives the surface fields."""
 
     def air_temperature(self) -> Floats | None:
-        """Next to the ground, if known."""
+        """Gives the temperature next to the ground, if it is known."""
+        return None
+
+    def diagnosed(self, pressure: float, names: Collection[str]) -> Layers:
+        """Computes those of these fields that follow from its own."""
+        return {}
+
+    def members(self, name: str, pressure: float) -> Floats | None:
+        """Gives a field as (point, member), if the members are at hand."""
+        return None
+
+    def probability(self, event: Event) -> Floats | None:
+        """Gives the probability that a product states for the event, if it states one."""
         return None
 
 
@@ -51,14 +76,15 @@ class ModelState(State):
         inflation: Floats | None = None,
     ) -> None:
         self.domain, self.grid, self.ground = domain, domain.grid, domain.surface_geopotential
-        names = [name for name in (*ATMOSPHERE, "pressure") if name in ensemble.fields]
+        names = [name for name in ensemble.fields if name in FIELDS]
         ensemble = replace(ensemble, fields={name: ensemble[name] for name in names})
         if ensemble.members > 1:
             ensemble, spread = ensemble.mean(), ensemble.spread()
         fields = dict(ensemble.fields)
         if spread:
-            fields |= {name + SPREAD: spread[name] for name in names if name in ATMOSPHERE}
-        surface = [name for name in fields if name.startswith(SURFACE_PRESSURE)]
+            scored = (name for name in names if FIELDS[name].role is not Role.PRESSURE)
+            fields |= {name + SPREAD: spread[name] for name in scored if name in spread.fields}
+        surface = [name for name in fields if FIELDS[name.removesuffix(SPREAD)].at_surface]
         self._levels = {NO_LEVEL: {name: fields[name][:, 0, 0] for name in surface}}
         if inflation is not None:
             fields[INFLATION] = np.ascontiguousarray(inflation[:, :-1, None])
@@ -84,6 +110,14 @@ class ModelState(State):
     def air_temperature(self) -> Floats:
         return self._state["temperature"][:, -1, 0]
 
+    def diagnosed(self, pressure: float, names: Collection[str]) -> Layers:
+        if pressure == NO_LEVEL and SEA_LEVEL_PRESSURE in names:
+            return {SEA_LEVEL_PRESSURE: sea_level_pressure(self.domain, self._state)[:, 0, 0]}
+        if pressure != NO_LEVEL and VORTICITY in names:
+            winds = self.level(pressure)
+            return {VORTICITY: relative_vorticity(self.domain.grid, winds[EAST], winds[NORTH])}
+        return {}
+
 
 class Interpolated(State):
     """A state taken to a product's grid, as the product's own fields were."""
@@ -97,7 +131,12 @@ class Interpolated(State):
         self._state.prepare(pressures)
 
     def level(self, pressure: float) -> Layers:
-        layers = self._state.level(pressure)
+        return self._moved(self._state.level(pressure))
+
+    def diagnosed(self, pressure: float, names: Collection[str]) -> Layers:
+        return self._moved(self._state.diagnosed(pressure, names))
+
+    def _moved(self, layers: Layers) -> Layers:
         moved = {name: self._onto.scalar(values) for name, values in layers.items()}
         if EAST in layers and NORTH in layers:
             moved[EAST], moved[NORTH] = self._onto.wind(layers[EAST], layers[NORTH])

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -29,6 +30,8 @@ _DAMAGE = OSError, ValueError, LookupError, TypeError, EOFError, BadZipFile, Not
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """One file of the store."""
+
     path: Path
     time: datetime
     """The valid time."""
@@ -40,11 +43,13 @@ class Record:
 
 @dataclass(eq=False)
 class Store:
+    """Reads and writes the records in a folder."""
+
     folder: Path
     _grids: dict[str, AnyGrid] = field(default_factory=dict)
 
     def read(self, name: str, time: datetime) -> Record | None:
-        """None if there is none, or a damaged one: it is made again if it can be."""
+        """Reads a record. It gives None for one that is missing or damaged."""
         path = self.folder / f"{name}.npz"
         try:
             with np.load(path) as file:
@@ -67,7 +72,7 @@ class Store:
         sheets: Sheets | None = None,
         extra: Mapping[str, pd.DataFrame] | None = None,
     ) -> Record:
-        """`sheets` and the `extra` tables are read only when they are asked for."""
+        """Writes a record. `sheets` and the `extra` tables are read only when they are asked for."""
         path, packed = self.folder / f"{name}.npz", {n: _pack(t) for n, t in tables.items()}
         about = about | {"format": FORMAT, "tables": list(tables)}
         arrays = {name: _pack(table) for name, table in (extra or {}).items()}
@@ -79,6 +84,7 @@ class Store:
         return Record(path, time, about, packed)
 
     def sheets(self, record: Record) -> Sheets | None:
+        """Reads a record's maps, if it has any."""
         try:
             with np.load(record.path) as file:
                 return Sheets.unpack(self._grid(record.about["grid"]), file)
@@ -86,6 +92,7 @@ class Store:
             return None
 
     def extra(self, record: Record, name: str) -> pd.DataFrame | None:
+        """Reads one of a record's extra tables."""
         try:
             with np.load(record.path) as file:
                 return _unpack(file[name])
@@ -120,7 +127,7 @@ class Store:
 
 @contextmanager
 def open_store(directory: Path) -> Iterator[Store]:
-    """Waits for any other user of the store. A run that is read-only gets a passing one."""
+    """Opens a run's store, once no other process has it. A read-only run gets a temporary one."""
     folder = directory / FOLDER
     try:
         folder.mkdir(exist_ok=True)
@@ -141,11 +148,13 @@ def open_store(directory: Path) -> Iterator[Store]:
 
 
 def gathered(records: Sequence[Record], name: str) -> pd.DataFrame:
-    """One of the records' tables over all their times. Without any rows, it has no columns."""
+    """Joins one table of all the records, with their times. Without rows, it has no columns."""
     having = [record for record in records if len(record.tables.get(name, ()))]
     if not having:
         return pd.DataFrame()
-    table = _unpack(np.concatenate([record.tables[name] for record in having]))
+    # Records of an earlier release lack some columns.
+    alike = groupby((record.tables[name] for record in having), lambda rows: rows.dtype.names)
+    table = pd.concat([_unpack(np.concatenate(list(rows))) for _, rows in alike], ignore_index=True)
     times = np.array([record.time.replace(tzinfo=None) for record in having], "datetime64[s]")
     times = np.repeat(times, [len(record.tables[name]) for record in having])
     table.insert(0, "time", pd.to_datetime(times, utc=True))

@@ -2,8 +2,8 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
@@ -12,23 +12,30 @@ from opsda.cycle.store.run import Run, Summary, digest
 from opsda.ingest.fields.field import DamagedError
 from opsda.support.errors import DamagedRunError
 from opsda.support.times import stamp
+from opsda.verify.leads.events import Event
+from opsda.verify.leads.forecasts import Forecasts
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.contents import SHELVES, Contents, Meeting, observed_beside, own
 from opsda.verify.scores.places import Places
+from opsda.verify.scores.results import OBSERVATIONS, OWN_ANALYSES
 from opsda.verify.scores.store import Record, Store
 from opsda.verify.scores.stored_cycle import PrunedError, StoredCycle
 
 
 @dataclass(eq=False)
 class Found:
+    """The records that are up to date, and what could not be scored."""
+
     records: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
-    """By kind: "own", "fields", and "observed NAME" and "fields NAME" for each other run."""
+    """By kind: "own", "fields", those of forecasts against `OWN_ANALYSES` and `OBSERVATIONS`, and
+    "observed NAME" and "fields NAME" for each other run."""
     lapses: dict[str, list[datetime]] = field(default_factory=lambda: defaultdict(list))
-    """Times by what is wrong with them: unmatched, pruned, outdated or foreign."""
+    """Times by what is wrong with them: unmatched, pruned, pruned forecast, outdated or foreign."""
     notes: list[str] = field(default_factory=list)
     summaries: list[Summary] = field(default_factory=list)
 
     def extend(self, other: "Found") -> None:
+        """Adds what was found for another cycle."""
         for kind, records in other.records.items():
             self.records[kind] += records
         for kind, times in other.lapses.items():
@@ -37,8 +44,27 @@ class Found:
         self.summaries += other.summaries
 
 
+@dataclass(frozen=True)
+class _Basis:
+    """What a record rests on."""
+
+    time: datetime
+    data: str
+    """A checksum of the states that are scored."""
+    recipe: Mapping[str, Any] | None
+    """All else. None means that the reference lacks this time, or has lost it since."""
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    """What only some of its scores need. A record stays good when one of these is lost."""
+
+    def adds_to(self, record: Record) -> bool:
+        known = record.about.get("extras", {})
+        return any(known.get(name) != value for name, value in self.extras.items())
+
+
 @dataclass(eq=False)
 class Updater:
+    """Scores a cycle and its forecasts, unless the store has those scores already."""
+
     run: Run
     store: Store
     places: Places
@@ -48,12 +74,16 @@ class Updater:
     """The patterns that name the reference in the settings, if it is that one."""
     strict: bool
     """Whether scores against any other reference are left out, even if they cannot be redone."""
+    events: Sequence[Event] = ()
+    given: Mapping[datetime, Forecasts] = field(default_factory=dict)
+    """Forecasts that lie outside the run, by their start."""
     found: Found = field(default_factory=Found)
 
     def __call__(self, time: datetime, runs: Mapping[str, Run]) -> Found:
         """Updates one cycle, alone and beside each of the other `runs`."""
         self.found = Found()
         if cycle := self._cycle(self.run, time):
+            cycle = replace(cycle, given=self.given.get(time, {}))
             self.found.summaries.append(cycle.summary)
             others = {name: self._cycle(run, time) for name, run in runs.items()}
             self._update(cycle, {n: c for n, c in others.items() if c and not c.is_first})
@@ -67,60 +97,58 @@ class Updater:
             return None
 
     def _update(self, cycle: StoredCycle, others: Mapping[str, StoredCycle]) -> None:
-        for lead in [timedelta(0), *cycle.forecasts]:
-            meeting = Meeting(cycle, lead, self.places, self.reference, self.climate)
-            name, time, recipe = (
-                f"{SHELVES[not self.origin]}/{meeting.name}",
-                meeting.time,
-                meeting.recipe,
-            )
-            self._keep("fields", name, time, cycle.key, recipe, meeting.alone)
+        for lead in [timedelta(0), *cycle.leads]:
+            meeting = Meeting(cycle, lead, self.places, self.reference, self.climate, self.events)
+            name, data = f"{SHELVES[not self.origin]}/{meeting.name}", cycle.forecast_key(lead)
+            basis = _Basis(meeting.time, data, meeting.recipe, meeting.extras(True))
+            self._keep("fields", name, basis, meeting.alone)
             for label, other in others.items():
-                if not cycle.is_first and (not lead or lead in other.forecasts):
-                    path, data = f"{self._beside(other)}/{name}", cycle.key + other.key
-                    self._keep(
-                        f"fields {label}", path, time, data, recipe, partial(meeting.beside, other)
-                    )
+                if not cycle.is_first and (not lead or lead in other.leads):
+                    basis = _Basis(meeting.time, data + other.key, meeting.recipe)
+                    path, work = f"{self._beside(other)}/{name}", partial(meeting.beside, other)
+                    self._keep(f"fields {label}", path, basis, work)
+            if lead and (later := self._cycle(self.run, meeting.time)):
+                recipe = meeting.recipe_with(later.state_key)
+                basis = _Basis(meeting.time, data, recipe, meeting.extras(False))
+                for kind, score in (
+                    (OWN_ANALYSES, meeting.against_analysis),
+                    (OBSERVATIONS, meeting.against_observations),
+                ):
+                    self._keep(kind, f"{kind}/{meeting.name}", basis, partial(score, later))
         if cycle.is_first:
             return
         name, regions = stamp(cycle.time), {"regions": dict(self.places.boxes)}
         work = partial(own, cycle, self.places)
-        self._keep("own", f"own/{name}", cycle.time, cycle.key, regions, work)
+        self._keep("own", f"own/{name}", _Basis(cycle.time, cycle.key, regions), work)
         for label, other in others.items():
-            path, data = f"{self._beside(other)}/observed/{name}", cycle.key + other.key
-            work = partial(observed_beside, cycle, other)
-            self._keep(f"observed {label}", path, cycle.time, data, {}, work)
+            path = f"{self._beside(other)}/observed/{name}"
+            basis = _Basis(cycle.time, cycle.key + other.key, {})
+            self._keep(f"observed {label}", path, basis, partial(observed_beside, cycle, other))
 
-    def _keep(
-        self,
-        kind: str,
-        name: str,
-        time: datetime,
-        data: str,
-        recipe: Mapping[str, Any] | None,
-        work: Callable[[], Contents],
-    ) -> None:
-        """No `recipe` means that the reference lacks this time, or has lost it since."""
+    def _keep(self, kind: str, name: str, basis: _Basis, work: Callable[[], Contents]) -> None:
+        time, recipe = basis.time, basis.recipe
         record = self.store.read(name, time)
-        record = record if record and record.about["data"] == data else None
-        needs_reference = kind.startswith("fields")
+        record = record if record and record.about["data"] == basis.data else None
         if recipe is None:
             record = None if self.strict else record
             if not record and self.reference and kind == "fields":
                 self.found.lapses["unmatched"].append(time)
             elif record and record.about["origin"] != self.origin:
                 self.found.lapses["foreign"].append(time)
-        elif not record or record.about["recipe"] != recipe:
+        elif not record or record.about["recipe"] != recipe or basis.adds_to(record):
             try:
                 contents = work()
-                about = {"data": data, "recipe": recipe, "origin": self.origin}
-                about |= contents.pop("about", {})
+                about = {"data": basis.data, "recipe": recipe, "origin": self.origin}
+                about |= {"extras": basis.extras} | contents.pop("about", {})
                 record = self.store.write(name, time, about, **contents)
             except PrunedError:
-                if record and self.strict and needs_reference:
+                if record and self.strict and kind.startswith("fields"):
                     same = record.about["recipe"]["reference"] == recipe["reference"]
                     record = record if same else None
-                self.found.lapses["outdated" if record else "pruned"].append(time)
+                if not record or record.about["recipe"] != recipe:
+                    own_lead = kind in (OWN_ANALYSES, OBSERVATIONS)
+                    missed = "pruned forecast" if own_lead else "pruned"
+                    self.found.lapses["outdated" if record else missed].append(time)
             except (DamagedRunError, DamagedError) as error:
                 record = None
                 self.found.notes.append(f"{error}; {stamp(time)} is left out")

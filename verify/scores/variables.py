@@ -1,10 +1,25 @@
 """The quantities that are scored, and how people read them."""
 
+import re
 from dataclasses import dataclass
+from functools import cache
+
+from opsda.obs.quantities import OBSERVED, ObservedQuantity
+from opsda.state.fields import FIELDS, Field, Role
 
 TEMPERATURE, EAST, NORTH = "temperature", "eastward_wind", "northward_wind"
 HUMIDITY, HEIGHT, SURFACE_PRESSURE = "specific_humidity", "geopotential_height", "surface_pressure"
-ALOFT = TEMPERATURE, EAST, NORTH, HUMIDITY, HEIGHT
+SEA_LEVEL_PRESSURE, VORTICITY, RELATIVE_HUMIDITY = (
+    "sea_level_pressure",
+    "vorticity",
+    "relative_humidity",
+)
+ALOFT = tuple(
+    name
+    for name, record in FIELDS.items()
+    if not record.at_surface and record.role is not Role.PRESSURE and name != RELATIVE_HUMIDITY
+)
+"""The fields that are scored on pressure levels. Humidity is scored as specific humidity."""
 NO_LEVEL = 0.0
 """Stands for the pressure of a field that has one level. Output shows it as missing."""
 STANDARD_LEVELS = tuple(100.0 * p for p in (1000, 925, 850, 700, 500, 400, 300, 250, 200, 100, 50))
@@ -16,58 +31,67 @@ HEADLINES = (
     (EAST, 250e2),
     (HUMIDITY, 850e2),
     (SURFACE_PRESSURE, NO_LEVEL),
+    (SEA_LEVEL_PRESSURE, NO_LEVEL),
+    (VORTICITY, 850e2),
 )
+"""What an overview shows: the first six of these that were scored."""
+
+_RECORDS: dict[str, ObservedQuantity | Field] = {**OBSERVED, **FIELDS}
+_ORDER = sorted(_RECORDS, key=lambda name: name in FIELDS and FIELDS[name].at_surface)
 
 
 @dataclass(frozen=True)
 class Shown:
+    """A variable's name and unit as people read them."""
+
     name: str
     unit: str = ""
     factor: float = 1.0
     """From SI to `unit`."""
     si: str = ""
+    """The SI unit as CF writes it."""
 
     def at(self, pressure: float) -> str:
+        """Names the variable on a level, as in "500 hPa height"."""
         return f"{pressure / 100:g} hPa {self.name}" if pressure else self.name
 
     def label(self, what: str) -> str:
+        """Adds the unit in brackets, for an axis or a column."""
         return f"{what} ({self.unit})" if self.unit else what
 
     def number(self, value: float) -> str:
+        """Writes an SI value in `unit`."""
         return number(value * self.factor)
 
     def amount(self, value: float) -> str:
+        """Writes an SI value in `unit`, followed by that unit."""
         return f"{self.number(value)} {self.unit}".rstrip()
 
 
-_SHOWN = {
-    TEMPERATURE: Shown("temperature", "K", 1, "K"),
-    "virtual_temperature": Shown("virtual temperature", "K", 1, "K"),
-    EAST: Shown("eastward wind", "m/s", 1, "m s-1"),
-    NORTH: Shown("northward wind", "m/s", 1, "m s-1"),
-    HUMIDITY: Shown("specific humidity", "g/kg", 1000, "kg kg-1"),
-    HEIGHT: Shown("height", "m", 1, "m"),
-    SURFACE_PRESSURE: Shown("surface pressure", "hPa", 0.01, "Pa"),
-    "sea_level_pressure": Shown("sea-level pressure", "hPa", 0.01, "Pa"),
-}
-
-
+@cache
 def shown(variable: str) -> Shown:
-    """A user's own quantity has no known unit. temperature_2m is a temperature."""
-    base, _, height = variable.rpartition("_")
-    if base in _SHOWN and height.endswith("m") and height[:1].isdigit():
-        known = _SHOWN[base]
-        return Shown(f"{height[:-1]} m {known.name}", known.unit, known.factor, known.si)
-    return _SHOWN.get(variable, Shown(variable))
+    """Looks a variable up in the tables of fields and of observed quantities.
+
+    A name such as temperature_2m is a field at that height. The user's own quantities have no unit.
+    """
+    at_height = re.fullmatch(r"(.+)_(\d[\d.]*)m", variable)
+    record = _RECORDS.get(at_height[1] if at_height else variable)
+    if record is None:
+        return Shown(variable)
+    words = record.name.removeprefix("geopotential_").replace("_", " ").replace("sea ", "sea-")
+    unit, factor = record.shown or (record.unit, 1.0)
+    si = re.sub(r"/([a-z]+)(\d?)", lambda under: f" {under[1]}-{under[2] or 1}", record.unit)
+    name = f"{at_height[2]} m {words}" if at_height else words
+    return Shown(name, unit, factor, si.removeprefix("1 "))
 
 
 def rank(variable: str) -> tuple[int, str]:
     """Sorts variables into their usual order."""
-    return list(_SHOWN).index(variable) if variable in _SHOWN else len(_SHOWN), variable
+    return _ORDER.index(variable) if variable in _ORDER else len(_ORDER), variable
 
 
 def number(value: float) -> str:
-    """About three figures, with the points lined up for the usual sizes."""
+    """Writes about three figures, with the points lined up for the usual sizes."""
     if value != value:
         return "-"
     size = abs(value)
@@ -75,8 +99,10 @@ def number(value: float) -> str:
 
 
 def capital(text: str) -> str:
+    """Raises the first letter, and leaves the others as they are."""
     return text[:1].upper() + text[1:]
 
 
 def joined(parts: list[str]) -> str:
+    """Lists words as a sentence does: a, b and c."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

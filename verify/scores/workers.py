@@ -20,7 +20,7 @@ _jobs: Sequence[Callable[[], Any]] = ()
 
 
 def in_order(jobs: Sequence[Callable[[], Result]], threads: int) -> Iterator[Result]:
-    """Each job's result. `threads` is as analysis.threads: 0 takes all cores.
+    """Yields each job's result. `threads` is as analysis.threads: 0 takes all cores.
 
     Workers are forked, so jobs may be closures, but no NetCDF or GRIB file may be open.
     """
