@@ -14,10 +14,15 @@ from time import perf_counter, process_time
 
 import paper_case
 
-from opsda.cycle.assimilation import analyse
+from opsda.cycle.assimilation import assimilate_window
+from opsda.cycle.carried.states import Carried
+from opsda.cycle.rules import FilterRules
 from opsda.cycle.settings import FilterSettings
+from opsda.parallel.ensemble import SharedEnsemble
+from opsda.parallel.observing import Background
 from opsda.support.blas import one_blas_thread
-from opsda.support.terminal import silent
+
+_UNCHECKED = {"background_check": 0.0, "thinning": False}  # so that every value is assimilated
 
 
 @dataclass(frozen=True)
@@ -36,11 +41,13 @@ def measure(ne=30, values=300_000, solver="auto", coverage=1.0, threads=2):
 
 def _measure(ne, values, solver, coverage, threads):
     chosen = {"solver": solver, "weight_coverage": coverage, "threads": threads}
-    settings = FilterSettings.model_validate({"analysis": chosen})
-    workload = paper_case.workload(ne, values)
+    settings = FilterSettings.model_validate({"analysis": chosen, "qc": _UNCHECKED})
+    rules = FilterRules(settings)
+    domain, ensemble, observations, predicted = paper_case.workload(ne, values)
     began = perf_counter(), process_time()
     with one_blas_thread():
-        analyse(*workload, None, settings, silent)
+        shared = SharedEnsemble(rules.decompose(domain, observations), ensemble)
+        assimilate_window(Background(shared, observations, predicted), Carried(), rules)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     return Cost(perf_counter() - began[0], process_time() - began[1], peak)
 

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from opsda.cycle.assimilation import cautions
+from opsda.cycle.rules import cautions
 from opsda.cycle.settings import FilterSettings
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.verify.twin.cycling import cycle_in_memory

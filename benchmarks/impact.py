@@ -19,7 +19,7 @@ from opsda.impact.norm import Norm, error_change, sensitivity
 from opsda.impact.perturbations import at_observations, gathered, unrelaxed
 from opsda.letkf.analysis import Method
 from opsda.letkf.localization import Localization
-from opsda.methods.update import Update, assimilate, grid_points, local_observations
+from opsda.methods.update import grid_points, local_observations, update_state
 from opsda.operators.conventional import Operator
 from opsda.physics import EARTH_RADIUS
 from opsda.state.ensemble import Ensemble
@@ -83,9 +83,8 @@ def main() -> None:
         z = sensitivity(analysis, change.gradient, localization == "confidence")
         sum_over_grid(sources, points, z, given.threads)
 
-    update = Update(method)
     baseline = seconds(
-        lambda: assimilate(domain, analysis, observations, prediction.values, 1, update)
+        lambda: update_state(domain, analysis, observations, prediction.values, 1, method)
     )
     print(f"{points.height.size:,} points, {count:,} values, {given.members} members")
     print(f"{'the analysis':32}{baseline:7.2f} s")

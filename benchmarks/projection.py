@@ -13,7 +13,7 @@ import paper_case
 from scipy.spatial import KDTree
 
 from opsda import CubedSphere
-from opsda.cycle.assimilation import localization
+from opsda.cycle.rules import localization
 from opsda.cycle.settings.filter import LocalizationSettings
 from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import Points

@@ -21,12 +21,14 @@ from time import perf_counter
 import netCDF4
 import numpy as np
 
-from opsda.cycle.assimilation import Feedback, write_feedback
+from opsda.cycle.carried.inflation import Inflation
+from opsda.cycle.carried.states import Carried
 from opsda.cycle.monitor import statistics
 from opsda.cycle.settings import Settings
 from opsda.cycle.start.create import create_run
+from opsda.cycle.store.feedback import Feedback, write_feedback
 from opsda.cycle.store.run import FEEDBACK, INFLATION
-from opsda.cycle.store.states import write_inflation, write_state
+from opsda.cycle.store.states import write_state
 from opsda.methods.additive import add_noise
 from opsda.obs.observations import QC, Observations
 from opsda.support.settings import resolve
@@ -73,10 +75,15 @@ def templates(folder, domain, values):
             write_state(own / f"{name}.nc", domain, ensemble.spread(), name)
         factors = (1 + ensemble.spread()["temperature"][..., 0] / 5).astype(np.float32)
         factors = np.hstack([factors, factors[:, -1:]])
-        write_inflation(own / INFLATION, domain, START, factors, factors)
+        Carried(Inflation(factors, factors, factors > 0)).write(own, domain, START)
         seen = feedback(values, random)
-        write_feedback(own / FEEDBACK, seen, ensemble)
-        write_feedback(own / "free_feedback.nc", replace(seen, ombg=3 * seen.ombg), ensemble)
+        write_feedback(own / FEEDBACK, seen, ensemble.time, ensemble.members)
+        write_feedback(
+            own / "free_feedback.nc",
+            replace(seen, ombg=3 * seen.ombg),
+            ensemble.time,
+            ensemble.members,
+        )
         yield own, statistics.counts(seen)
 
 

@@ -19,8 +19,8 @@ import solver
 from scipy.spatial import KDTree
 
 from opsda import CubedSphere
-from opsda.cycle.assimilation import compare, write_feedback
 from opsda.cycle.settings import FilterSettings
+from opsda.cycle.store.feedback import compare, write_feedback
 from opsda.cycle.store.run import listing
 from opsda.cycle.store.states import write_state
 from opsda.grids.sphere import lon_lat, unit_vectors
@@ -78,7 +78,7 @@ def around_the_analysis(analysis_seconds):
         screen.against_background(prepared, predicted, time)
 
     def writing():
-        write_feedback(Path(folder, "feedback"), feedback, ensemble)
+        write_feedback(Path(folder, "feedback"), feedback, time, ensemble.members)
         for kind in "background", "analysis":
             states = {"": ensemble, "mean": ensemble.mean(), "spread": ensemble.spread()}
             for name, state in states.items():

@@ -1,156 +1,203 @@
 """One analysis of member files, with no run directory: for someone else's workflow."""
 
+import re
+import shutil
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from opsda.cycle.assimilation import Trial, analyse_trial, cautions, share_work, write_feedback
-from opsda.cycle.land.offline import analyse_land_files, is_land
+from opsda.cycle.assimilation import assimilate_window
+from opsda.cycle.carried.states import Carried, wanted
+from opsda.cycle.land.analysis import log_water
+from opsda.cycle.land.offline import LandMembers, is_land
+from opsda.cycle.members import AirMembers, Members, ModelMembers, OneTime, is_stored_ensemble
 from opsda.cycle.models.backgrounds import Backgrounds
 from opsda.cycle.monitor import statistics
 from opsda.cycle.monitor.log import Log
+from opsda.cycle.monitor.stages import Stages
+from opsda.cycle.rules import FilterRules
 from opsda.cycle.settings import FilterSettings
-from opsda.cycle.store.run import FEEDBACK, INFLATION, SUMMARY
-from opsda.cycle.store.states import read_variable, write_inflation
+from opsda.cycle.store import records
+from opsda.cycle.store.analyses import RECORDS, is_analysis_folder, open_run
+from opsda.cycle.store.run import ANALYSIS, FEEDBACK, INFLATION, SUMMARY, read_summary, seal, sha256
+from opsda.cycle.store.states import read_domain
+from opsda.cycle.store.summary import Summary
 from opsda.ingest.observations.read import read_observations
-from opsda.ingest.qc.screening import Screen
 from opsda.obs.observations import Observations
-from opsda.operators.own import load_operators
 from opsda.operators.window import window
-from opsda.parallel import communicator
-from opsda.parallel.decomposition import own_members
-from opsda.parallel.ensemble import SharedEnsemble
-from opsda.parallel.observing import Background, observe
-from opsda.state.domain import Domain
 from opsda.support import files
-from opsda.support.arrays import Floats
-from opsda.support.errors import InputError
+from opsda.support.errors import InputError, OpsdaError
 from opsda.support.terminal import Progress, silent
-from opsda.support.times import HOUR, iso, to_datetime64
+from opsda.support.times import iso
+
+NOTHING_USED = "no observation was assimilated, so the analysis is the background"
 
 
-def analyse_files(
-    member_paths: Sequence[Path],
-    observation_paths: Sequence[Path],
-    time: datetime,
-    output: Path,
-    hourly: str | None,
-    inflation_path: Path | None,
-    settings: FilterSettings,
-    progress: Progress,
-) -> None:
-    """Nothing is written until all input is read, and nothing replaced until all is written."""
-    log = Log(None)
-    _check_output(output, member_paths, observation_paths)
-    observations = _read_observations(observation_paths, settings, len(member_paths), log)
-    if is_land(member_paths[0], settings):
-        refused = hourly or inflation_path
-        analyse_land_files(member_paths, observations, time, output, settings, log, refused)
-        return
-    screen = Screen(settings.observations, settings.qc, Path())
-    span = window(time, settings.cycle.interval)
-    observations = screen.prepare(observations, span)
-    backgrounds = Backgrounds.find(member_paths, hourly, time, span, settings.files)
-    inputs = [path for paths in backgrounds.paths.values() for path in paths]
-    _check_output(output, member_paths, inputs)
-    domain = backgrounds.domain
-    carried = _read_inflation(inflation_path, domain) if inflation_path else None
-    hours = ", ".join(f"{(other - time) // HOUR:+}" for other in sorted(backgrounds.paths))
-    log.info(
-        "read",
-        f"{backgrounds.members} members on {len(domain.grid):,} columns and "
-        f"{len(domain.levels)} levels, at {hours} h from {iso(time)}",
-    )
+@dataclass(frozen=True)
+class SingleAnalysis:
+    """What `opsda analyse` was asked to do. Calling it does that."""
 
-    seen = _observe(backgrounds, observations, settings, progress)
-    observations, warnings = screen.against_background(seen.observations, seen.predicted, time)
-    spread = {"background": statistics.global_spread(domain, seen.ensemble.spread())}
-    trial = Trial(None, replace(seen, observations=observations))
-    trial, feedback, inflation = analyse_trial(trial, carried, settings, progress)
-    ensemble = trial.background.ensemble
-    spread["analysis"] = statistics.global_spread(domain, ensemble.spread())
+    members: Sequence[Path]
+    observations: Sequence[Path]
+    time: datetime
+    output: Path
+    settings: FilterSettings
+    hourly: str | None = None
+    inflation: Path | None = None
+    previous: Path | None = None
+    increments: bool = False
+    brief: bool = False
+    """Whether to leave the background's members out of the records."""
 
-    with ExitStack() as pending:
-        # Entered first, so renamed last: a new feedback.nc says that the members are all there.
-        write_feedback(pending.enter_context(files.atomic(output / FEEDBACK)), feedback, ensemble)
-        if settings.inflation.adaptive_sd:
-            path = pending.enter_context(files.atomic(output / INFLATION))
-            write_inflation(path, domain, time, inflation.used, inflation.next)
-        paths = [pending.enter_context(files.atomic(output / path.name)) for path in member_paths]
-        _write_members(backgrounds, ensemble, paths, progress=progress)
-
-    summary = {"spread": spread, **statistics.summarise(feedback, inflation, settings)}
-    statistics.log_spread(log, summary)
-    statistics.log_observations(log, summary)
-    if not observations.ok.any():
-        warnings.append("no observation was assimilated, so the analysis is the background")
-    for warning in *backgrounds.warnings, *cautions(domain, settings), *warnings:
-        log.warning("qc", warning)
-    log.info("done", f"{len(member_paths)} members and {FEEDBACK} are in {output}")
-
-
-def _observe(
-    backgrounds: Backgrounds,
-    observations: Observations,
-    settings: FilterSettings,
-    progress: Progress,
-) -> Background:
-    """Values outside the window have no background, so H of them is NaN."""
-    start, end = map(to_datetime64, window(backgrounds.time, settings.cycle.interval))
-    inside = (start < observations.time) & (observations.time <= end)
-    decomposition = share_work(backgrounds.domain, observations, settings)
-    operators = partial(load_operators, settings.observations.operators, Path())
-    seen = observe(
-        decomposition, backgrounds, backgrounds.time, observations[inside], operators, progress
-    )
-    qc, pressure = observations.qc.copy(), observations.pressure.copy()
-    predicted = np.full((len(observations), backgrounds.members), np.nan)
-    qc[inside], pressure[inside] = seen.observations.qc, seen.observations.pressure
-    predicted[inside] = seen.predicted
-    return Background(seen.ensemble, replace(observations, qc=qc, pressure=pressure), predicted)
-
-
-@communicator.together
-def _write_members(
-    backgrounds: Backgrounds,
-    ensemble: SharedEnsemble,
-    paths: Sequence[Path],
-    *,
-    progress: Progress = silent,
-) -> None:
-    whole, members = (
-        ensemble.decomposition.to_members(ensemble.part),
-        own_members(len(paths), communicator.rank()),
-    )
-    for index, member in enumerate(members):
-        progress("writing members", index / len(members))
-        backgrounds.write(member, whole.take([index]), paths[member])
-
-
-def _check_output(output: Path, members: Sequence[Path], others: Sequence[Path]) -> None:
-    if len(members) < 2:
-        raise InputError(f"{members[0]}: is the only member; an ensemble needs two files or more")
-    if output.exists() and not output.is_dir():
-        raise InputError(f"{output}: is a file; --output names a directory")
-    if "\\" in str(output.resolve()):
-        raise InputError(f"{output}: the NetCDF library cannot use a path with a backslash")
-    names = Counter([FEEDBACK, INFLATION, SUMMARY, *(path.name for path in members)])
-    for path in members:
-        if names[path.name] > 1:
-            raise InputError(
-                f"{path}: another file of the output would have the same name; "
-                "give each member a name of its own"
+    def __call__(self, progress: Progress = silent) -> None:
+        """Nothing is written until all input is read, and nothing replaced until all is written."""
+        log, stages = Log(None), Stages(progress)
+        with stages("read"):
+            self._check_output(self.observations)
+            members, count = self._open_members(progress)
+            observations = _read_observations(self.observations, self.settings, count, log)
+            span = window(self.time, self.settings.cycle.interval)
+            observations = members.rules.screen.prepare(observations, span)
+            carried = self._carried(members)
+            log.info("read", members.text)
+            background = members.observe(observations, carried)
+        with _staged(self.output) as folder:
+            keep = partial(records.write_background, folder / RECORDS)
+            analysis = assimilate_window(
+                background,
+                carried,
+                members.rules,
+                keep=(lambda screened: None) if self.brief else keep,
+                stages=stages,
             )
-    written = {output.resolve() / name for name in names}
-    for path in *members, *others:
-        if {path.resolve(), path.parent.resolve() / path.name} & written:
-            raise InputError(f"{path}: would be overwritten; give --output another directory")
+            with stages("write"):
+                members.write(analysis, folder)
+                records.write_records(folder / RECORDS, analysis)
+            summary = records.summarise(analysis, self.settings)
+            warnings = [*members.warnings, *analysis.warnings, *self._left_over(folder)]
+            if not analysis.feedback.observations.ok.any():
+                warnings.append(NOTHING_USED)
+            summary["outputs"] = sorted(p.name for p in folder.iterdir() if p.name != RECORDS)
+            summary["members"], summary["rebuilt_members"] = count, []
+            summary["inputs"] = [{"file": str(p), "sha256": sha256(p)} for p in self.observations]
+            summary["warnings"] = [{"check": "qc", "text": text} for text in warnings]
+            summary["timing"] = records.timing(stages, log.clock())
+            seal(folder / RECORDS, self.time, summary, self.settings)
+            for name in self._beside_the_members(summary):
+                shutil.copyfile(folder / RECORDS / name, folder / name)
+        statistics.log_spread(log, summary)
+        statistics.log_observations(log, summary)
+        if "water" in summary:
+            log_water(log, summary)
+        for warning in warnings:
+            log.warning("qc", warning)
+        log.info("done", f"{count} members and {FEEDBACK} are in {self.output}")
+
+    def _open_members(self, progress: Progress) -> tuple[Members, int]:
+        first, settings, count = self.members[0], self.settings, len(self.members)
+        rules = FilterRules(settings, progress=progress)
+        if count == 1:
+            if not is_stored_ensemble(first):
+                raise InputError(
+                    f"{first}: is the only member; an ensemble needs two files or more"
+                )
+            if self.hourly or self.increments:
+                raise InputError(f"{first}: a stored ensemble takes no --hourly or --increments")
+            source = OneTime.stored(first, self.time)
+            return AirMembers(source, read_domain(first), self.time, rules), source.members
+        if is_land(first, settings):
+            refused = self.hourly or self.inflation or self.previous or self.increments
+            return LandMembers(self.members, self.time, settings, refused), count
+        span = window(self.time, settings.cycle.interval)
+        backgrounds = Backgrounds.find(self.members, self.hourly, self.time, span, settings.files)
+        self._check_output([path for paths in backgrounds.paths.values() for path in paths])
+        return ModelMembers(backgrounds, rules, self.increments), count
+
+    def _carried(self, members: Members) -> Carried:
+        paths = {INFLATION: self.inflation} if self.inflation else {}
+        if self.previous:
+            if not is_analysis_folder(self.previous):
+                raise InputError(f"{self.previous}: is not a folder that opsda analyse wrote")
+            earlier = open_run([self.previous])
+            if (then := earlier.latest()) >= self.time:
+                raise InputError(f"{self.previous}: is of {iso(then)}, not before {iso(self.time)}")
+            held = [n for n in wanted(self.settings) if n in earlier.summary(then)["files"]]
+            paths = {name: earlier.file(then, name) for name in held} | paths
+        return Carried.read(paths, members.domain)
+
+    def _beside_the_members(self, summary: Summary) -> list[str]:
+        if "water" in summary:
+            return [FEEDBACK, SUMMARY]
+        return [FEEDBACK, INFLATION] if self.settings.inflation.adaptive_sd else [FEEDBACK]
+
+    def _left_over(self, written: Path) -> list[str]:
+        """Warns of members that an earlier, larger ensemble has left in the output."""
+        names = {path.name for path in written.iterdir()}
+        kinds = {re.sub(r"\d+", "#", name) for name in names}
+        earlier = set()
+        if is_analysis_folder(self.output):
+            with suppress(OpsdaError):
+                earlier = set(read_summary(self.output / RECORDS / SUMMARY).get("outputs", []))
+        stale = [
+            path.name
+            for path in sorted(self.output.iterdir())
+            if path.name not in names
+            and (path.name in earlier or re.sub(r"\d+", "#", path.name) in kinds)
+        ]
+        text = "is left from an earlier analysis, and is no member of this one; remove it"
+        return [f"{self.output / name} {text}" for name in stale]
+
+    def _check_output(self, others: Sequence[Path]) -> None:
+        output, members = self.output, self.members
+        if output.exists() and not output.is_dir():
+            raise InputError(f"{output}: is a file; --output names a directory")
+        if "\\" in str(output.resolve()):
+            raise InputError(f"{output}: the NetCDF library cannot use a path with a backslash")
+        if (output / RECORDS).exists() and not (output / RECORDS / SUMMARY).exists():
+            raise InputError(
+                f"{output / RECORDS}: would be replaced; give --output another directory"
+            )
+        own = [path.name for path in members] if len(members) > 1 else [ANALYSIS]
+        names = Counter([FEEDBACK, INFLATION, SUMMARY, RECORDS, *own])
+        for path in members:
+            if names[path.name] > 1:
+                raise InputError(
+                    f"{path}: another file of the output would have the same name; "
+                    "give each member a name of its own"
+                )
+        written = {output.resolve() / name for name in names}
+        for path in *members, *others:
+            if {
+                path.resolve(),
+                path.parent.resolve() / path.name,
+                *path.resolve().parents,
+            } & written:
+                raise InputError(f"{path}: would be overwritten; give --output another directory")
+
+
+@contextmanager
+def _staged(output: Path) -> Iterator[Path]:
+    """Yields a folder whose content moves to `output` once all of it is written.
+
+    The feedback moves last, so that a new one says that the members are all there.
+    """
+    folder = output / f".analysis{files.PARTIAL}"
+    try:
+        files.remove(folder)
+        (folder / RECORDS).mkdir(parents=True)
+        yield folder
+        for path in sorted(folder.iterdir(), key=lambda path: path.name == FEEDBACK):
+            if path.is_dir():
+                files.remove(output / path.name)
+            with files.atomic(output / path.name) as temporary:
+                path.rename(temporary)
+    finally:
+        with suppress(OSError):
+            files.remove(folder)
 
 
 def _read_observations(
@@ -164,10 +211,3 @@ def _read_observations(
             log.warning("bad-file", f"{path}: {problem}")
         parts.append(reading.observations)
     return Observations.concatenate(parts)
-
-
-def _read_inflation(path: Path, domain: Domain) -> Floats:
-    inflation = read_variable(path, "next")
-    if inflation.shape != (len(domain.grid), len(domain.levels) + 1) or not (inflation > 0).all():
-        raise InputError(f"{path}: is not an inflation field for these members' grid and levels")
-    return inflation

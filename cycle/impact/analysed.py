@@ -8,26 +8,28 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from opsda.cycle.assimilation import localization
 from opsda.cycle.impact.ledger import BACKGROUND_MEAN
 from opsda.cycle.impact.slabs import in_turns, part_of, slabs
+from opsda.cycle.models.forecasts import own_records
+from opsda.cycle.rules import localization
 from opsda.cycle.settings.filter import InflationSettings, LocalizationSettings
 from opsda.cycle.store.run import ANALYSIS, BACKGROUND, FEEDBACK, INFLATION, Run
 from opsda.cycle.store.states import read_state, read_variable, state_writer
 from opsda.impact.perturbations import MOST_UNDONE, at_observations, gathered, unrelaxed
 from opsda.ingest.observations.ioda.read import read_feedback
-from opsda.letkf.analysis import Method, Target, analyse
+from opsda.letkf.analysis import Method, analyse
 from opsda.letkf.localization import Points
 from opsda.letkf.network import LocalObservations
-from opsda.methods.update import grid_points, local_observations
+from opsda.methods.update import grid_points, local_observations, targets_of
 from opsda.operators.conventional import Operator
 from opsda.parallel import communicator
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import Ensemble, keep_in_bounds
+from opsda.state.fields import Field
 from opsda.support.arrays import Floats, Ints
 
 
 class Analysed:
-    """Under the settings that the cycle ran with, which need not be today's."""
+    """A stored analysis, under the settings that its cycle ran with, and not today's."""
 
     def __init__(self, run: Run, time: datetime) -> None:
         self.run, self.time = run, time
@@ -47,10 +49,12 @@ class Analysed:
 
     @property
     def innovation(self) -> Floats:
+        """O−B of the assimilated values."""
         return self.groups["ombg"][self.observations.ok]
 
     @cached_property
     def inflation(self) -> Floats:
+        """The factors that the analysis used."""
         return read_variable(self.run.file(self.time, INFLATION), "used")
 
     def perturbations(self, rows: Ints | None = None) -> Floats:
@@ -77,8 +81,9 @@ class Analysed:
         if not (rules.rtps or rules.rtpp or rules.additive):
             return stored
         tasks: list[_Undo] = []
+        records = own_records(self.run.settings.files)
         for slab in slabs(len(self.domain.grid)):
-            task = _Undo(stored, self.background, slab, rules.rtps, rules.rtpp)
+            task = _Undo(stored, self.background, slab, rules.rtps, rules.rtpp, records)
             if rules.additive or max(rules.rtps, rules.rtpp) > MOST_UNDONE:
                 again = (
                     part_of(self.points, slab),
@@ -106,6 +111,7 @@ class _Undo:
     columns: slice
     rtps: float
     rtpp: float
+    records: dict[str, Field]
     again: tuple[Points, LocalObservations, Floats, Method] | None = None
     """What it takes to repeat the analysis, where arithmetic cannot undo what followed it."""
 
@@ -114,14 +120,14 @@ def _plain_slab(task: _Undo) -> Ensemble:
     domain, analysis = read_state(task.analysis, columns=task.columns)
     _, background = read_state(task.background, columns=task.columns)
     if task.again:
-        depth = {name: len(domain.levels) * (name == "surface_pressure") for name in ATMOSPHERE}
-        analyse([Target(background[name], depth[name]) for name in ATMOSPHERE], *task.again)
-    for name in ATMOSPHERE:
-        field, other = analysis[name], background[name]
+        targets = targets_of(background, len(domain.levels)).values()
+        analyse([replace(target, floor=-np.inf) for target in targets], *task.again)
+    for name, field in analysis.fields.items():
+        other = background[name]
         if task.again:
             # The stored mean stays, since interpolated weights may have made it.
             field[...] = other + (field - other).mean(-1, np.float64, keepdims=True)
         else:
             field[...] = unrelaxed(field, other, task.rtps, task.rtpp)
-    np.maximum(analysis["specific_humidity"], 0, out=analysis["specific_humidity"])
+    keep_in_bounds(replace(analysis, records=task.records | dict(analysis.records)))
     return analysis

@@ -1,6 +1,7 @@
 """Work on stored ensembles, a range of columns at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -45,7 +46,7 @@ def stored_mean(path: Path, columns: int) -> Ensemble:
         raise BlownUpError(f"{failed} members of its forecast failed or blew up before {when}")
     means = [mean for mean, _ in parts]
     fields = {name: np.concatenate([mean[name] for mean in means]) for name in means[0].fields}
-    return Ensemble(means[0].time, fields)
+    return replace(means[0], fields=fields)
 
 
 def _mean(task: tuple[Path, slice]) -> tuple[Ensemble, list[bool]]:

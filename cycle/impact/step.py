@@ -9,12 +9,13 @@ import numpy as np
 from opsda.cycle.impact import ledger
 from opsda.cycle.impact.analysed import Analysed
 from opsda.cycle.impact.forecasts import Forecasts, make_forecasts
-from opsda.cycle.impact.reference import Reference, is_there, read_reference
+from opsda.cycle.impact.reference import is_there, read_reference
 from opsda.cycle.impact.slabs import BlownUpError, in_turns, part_of, slabs
 from opsda.cycle.impact.store import CycleImpact, rewrite_feedback
 from opsda.cycle.impact.table_file import read_table
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.monitor.stages import Stages, describe_stages
+from opsda.cycle.outside import Reference
 from opsda.cycle.settings.impact import ImpactSettings
 from opsda.cycle.store.run import FEEDBACK, Run, sha256
 from opsda.cycle.store.states import read_state, write_state

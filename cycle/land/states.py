@@ -1,12 +1,11 @@
 """A land run's stored ensembles: CF NetCDF on (y, x, depth, member), with the soil's bounds."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 from pyproj import CRS
 
-from opsda.cycle.store.states import FORMAT, open_stored
+from opsda.cycle.store.states import FORMAT, open_stored, stored_time
 from opsda.cycle.store.stored_domain import put
 from opsda.land.grid import LandGrid, Soil
 from opsda.land.model import FIELD
@@ -15,7 +14,7 @@ from opsda.support import netcdf
 
 
 def write_land(path: Path, soil: Soil, ensemble: Ensemble, title: str) -> None:
-    """A single state has no member axis, and so is a member file for opsda analyse."""
+    """Writes a land ensemble. A single state has no member axis, and so is a member file."""
     grid, member = soil.grid, ("member",) * (ensemble.members > 1)
     sizes = {"y": len(grid.y), "x": len(grid.x), "depth": len(grid.thickness), "side": 2}
     with netcdf.create(path, title) as file:
@@ -45,6 +44,7 @@ def write_land(path: Path, soil: Soil, ensemble: Ensemble, title: str) -> None:
 
 
 def read_land(path: Path) -> tuple[Soil, Ensemble]:
+    """Reads what `write_land` wrote."""
     with open_stored(path) as file:
         upper, bounds = file["porosity"][:], file["layers"][:]
         is_land = np.isfinite(upper[..., 0])
@@ -52,5 +52,5 @@ def read_land(path: Path) -> tuple[Soil, Ensemble]:
         grid = LandGrid(crs, file["x"][:], file["y"][:], depths, is_land)
         soil = Soil(grid, file["residual_moisture"][:][is_land], upper[is_land])
         moisture = file[FIELD][:][is_land].reshape(*soil.upper.shape, -1)
-        time = datetime.fromtimestamp(round(float(file["time"][...]) * 3600), UTC)
+        time = stored_time(file)
     return soil, Ensemble(time, {FIELD: moisture})

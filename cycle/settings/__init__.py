@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from opsda.cycle.settings.alerts import AlertSettings
+from opsda.cycle.settings.bias import ModelBiasSettings
 from opsda.cycle.settings.filter import AnalysisSettings, InflationSettings, LocalizationSettings
 from opsda.cycle.settings.impact import ImpactSettings
 from opsda.cycle.settings.incoming import IncomingSettings
@@ -13,6 +14,7 @@ from opsda.cycle.settings.land import LandSettings, refuse_other_realm
 from opsda.cycle.settings.launcher import LauncherSettings
 from opsda.cycle.settings.model import ModelSettings, refuse_unused
 from opsda.cycle.settings.products import ProductSettings
+from opsda.cycle.settings.realms import Realm, realm_of
 from opsda.cycle.settings.schedule import CycleSettings, WindowSettings
 from opsda.cycle.settings.verify import VerifySettings
 from opsda.ingest.members.settings import FileSettings
@@ -22,6 +24,8 @@ from opsda.support.settings import Section
 
 
 class SeedSettings(Section):
+    """What even a single analysis needs of [ensemble]."""
+
     seed: int = Field(0, ge=0, description="All random numbers derive from this.")
 
 
@@ -54,8 +58,12 @@ class FilterSettings(Section):
     localization: LocalizationSettings = LocalizationSettings()
     inflation: InflationSettings = InflationSettings()
     analysis: AnalysisSettings = AnalysisSettings()
+    model_bias: ModelBiasSettings = ModelBiasSettings()
     files: FileSettings = FileSettings()
     land: LandSettings = LandSettings()
+
+
+_NEED_A_MODEL = "max_iterations", "iteration_", "initialization"
 
 
 class OfflineSettings(FilterSettings):
@@ -64,7 +72,9 @@ class OfflineSettings(FilterSettings):
     @model_validator(mode="after")
     def _one_pass(self) -> Self:
         default = AnalysisSettings()
-        for name in (name for name in AnalysisSettings.model_fields if "iteration" in name):
+        for name in (
+            name for name in AnalysisSettings.model_fields if name.startswith(_NEED_A_MODEL)
+        ):
             if getattr(self.analysis, name) != getattr(default, name):
                 raise ValueError(f"analysis.{name} needs a model to run again, and so opsda cycle")
         return self
@@ -83,8 +93,13 @@ class Settings(FilterSettings):
     alerts: AlertSettings = AlertSettings()
     verify: VerifySettings = VerifySettings()
 
+    @property
+    def realm(self) -> Realm:
+        """The part of the Earth that the run analyses."""
+        return realm_of(self.model.kind)
+
     def max_iterations(self, time: datetime) -> int:
-        """Of the cycle at that time."""
+        """How often the cycle at that time may analyse its window."""
         rules, start = self.analysis, self.cycle.start or time
         is_past = 0 < rules.iteration_cycles < (time - start) / self.cycle.interval
         return 1 if is_past else rules.max_iterations
@@ -92,7 +107,12 @@ class Settings(FilterSettings):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         refuse_unused(self.model, self.files, self.launcher)
-        refuse_other_realm(self, is_land=self.model.kind == "soil")
+        refuse_other_realm(self, is_land=not self.realm.has_atmosphere)
+        if self.analysis.initialization != "state" and self.model.kind != "primitive":
+            raise ValueError(
+                "analysis.initialization is for the built-in model; for your own model's "
+                "incremental update, use opsda analyse --increments"
+            )
         self.impact.check_interval(self.cycle.interval)
         return self
 

@@ -1,10 +1,11 @@
 """The settings of [localization], [inflation] and [analysis]."""
 
+from math import inf
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from opsda.support.settings import Section
+from opsda.support.settings import ListOf, Name, Section
 
 
 class LocalizationSettings(Section):
@@ -27,8 +28,13 @@ class InflationSettings(Section):
     adaptive_sd: float = Field(
         0.04, ge=0, le=10, description="How fast the factor adapts at each point. 0 holds it fixed."
     )
-    minimum: float = Field(0.9, gt=0, description="The factor does not adapt below this.")
-    maximum: float = Field(3.0, gt=0, description="The factor does not adapt above this.")
+    minimum: float = Field(
+        0.9,
+        gt=0,
+        description="The factor does not adapt below this. If it is changed, "
+        "the factor does not start below it either.",
+    )
+    maximum: float = Field(3.0, gt=0, description="The same from above.")
     rtps: float = Field(0.0, ge=0, le=1.5, description="Relaxation to the prior spread.")
     rtpp: float = Field(0.0, ge=0, le=1, description="Relaxation to the prior perturbations.")
     additive: float = Field(
@@ -46,8 +52,17 @@ class InflationSettings(Section):
         return self
 
     @property
+    def start(self) -> float:
+        """The first factor: `factor`, within a minimum or maximum that was changed."""
+        fields = type(self).model_fields
+        low = self.minimum if self.minimum != fields["minimum"].default else 0
+        high = self.maximum if self.maximum != fields["maximum"].default else inf
+        return min(max(self.factor, low), high)
+
+    @property
     def bounds(self) -> tuple[float, float]:
-        return min(self.minimum, self.factor), max(self.maximum, self.factor)
+        """The least and the greatest factor. A default bound gives way to `factor`."""
+        return min(self.minimum, self.start), max(self.maximum, self.start)
 
 
 class AnalysisSettings(Section):
@@ -65,6 +80,23 @@ class AnalysisSettings(Section):
         le=1,
         description="The share of columns that weights are solved on; the others interpolate "
         "them. Keep the solved columns closer together than localization.horizontal_km.",
+    )
+    initialization: Literal["state", "increment", "iau"] = Field(
+        "state",
+        description="How the built-in model takes an analysis without ringing. It removes the fast "
+        'waves from the whole "state", tides included, or from the "increment" alone. With "iau" '
+        "it adds the increment gradually through the window, which takes a third longer.",
+    )
+    centre: ListOf[Name] = Field(
+        [],
+        description="Patterns for files with an outside analysis, from the run directory. Each "
+        "analysis ensemble is moved to the one of its time.",
+    )
+    centre_weight: float = Field(
+        1.0,
+        gt=0,
+        le=1,
+        description="How far the mean moves to it.",
     )
     max_iterations: int = Field(
         1,

@@ -12,6 +12,9 @@ _ATMOSPHERIC = (
     "localization.",
     "inflation.",
     "files.",
+    "model_bias.",
+    "analysis.centre",
+    "analysis.initialization",
     "products.",
     "impact.",
     "verify.",
@@ -66,7 +69,7 @@ class LandSettings(Section):
 
 
 def changed(settings: Section, prefixes: tuple[str, ...]) -> list[str]:
-    """Those of these settings that differ from their defaults."""
+    """Lists those of these settings that differ from their defaults."""
     defaults, given = (
         flatten(s.model_dump()) for s in (type(settings).model_construct(), settings)
     )
@@ -74,7 +77,7 @@ def changed(settings: Section, prefixes: tuple[str, ...]) -> list[str]:
 
 
 def refuse_other_realm(settings: Section, is_land: bool) -> None:
-    """Land and atmosphere have settings of their own. Raises ValueError."""
+    """Raises ValueError for a changed setting of the land in the atmosphere, or the reverse."""
     names = changed(settings, _ATMOSPHERIC if is_land else ("land.",))
     if not flatten(settings.model_dump())["inflation.adaptive_sd"]:  # as the land's always is
         names = [name for name in names if name != "inflation.adaptive_sd"]

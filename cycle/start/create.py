@@ -10,8 +10,9 @@ from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
 from opsda.cycle.settings.settings_file import render
 from opsda.cycle.store import lock
+from opsda.cycle.store.records import write_any_state
 from opsda.cycle.store.run import ANALYSIS, SETTINGS, Run, sha256
-from opsda.cycle.store.states import write_state
+from opsda.cycle.store.summary import InputFile
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.support import files
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def require_room(directory: Path) -> None:
-    """A folder that holds other things will do, as long as none of them is a run's."""
+    """Refuses a folder that holds a run. One that holds other things will do."""
     if directory.exists() and not directory.is_dir():
         raise InputError(f"{directory}: is a file; name a directory for the run")
     if "\\" in str(directory.resolve()):
@@ -41,21 +42,16 @@ def create_run(
     sources: Iterable[Path] = (),
     restarts: Sequence[Path] = (),
 ) -> Run:
-    """`settings.cycle.start` is the ensemble's time. The settings file is written last."""
+    """Makes a run whose `cycle.start` is the ensemble's time. The settings are written last."""
     run = Run(directory, settings)
     (directory / "incoming").mkdir(parents=True, exist_ok=True)
     with lock.hold(directory):
         require_room(directory)
         for time in list(run.times()):  # from an attempt that was cut short
             run.folder(time).rename(run.new_aside() / run.folder(time).name)
-        inputs = [{"file": str(path), "sha256": sha256(path)} for path in sources]
+        inputs = [InputFile(file=str(path), sha256=sha256(path)) for path in sources]
         with run.commit(ensemble.time, {"inputs": inputs}) as folder:
-            if isinstance(domain, Domain):
-                write_state(folder / ANALYSIS, domain, ensemble, "The first ensemble")
-            else:
-                from opsda.cycle.land.states import write_land
-
-                write_land(folder / ANALYSIS, domain, ensemble, "The first ensemble")
+            write_any_state(folder / ANALYSIS, domain, ensemble, "The first ensemble")
             if restarts:
                 store(restarts, folder)
         files.write_text(directory / SETTINGS, render(settings))

@@ -8,12 +8,24 @@ from opsda.cycle.impact.ledger import MEAN_FORECASTS
 from opsda.cycle.models.restarts import RESTARTS, tidy
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings.schedule import Retention
-from opsda.cycle.store.run import ANALYSIS, BACKGROUND, PRODUCTS, Run
+from opsda.cycle.store.run import (
+    ANALYSIS,
+    BACKGROUND,
+    CARRIED,
+    INFLATION,
+    PRODUCTS,
+    WINDOW_START,
+    Run,
+)
 from opsda.support import files
 from opsda.support.times import stamp
 
+_TO_GO_ON_FROM = [ANALYSIS, BACKGROUND, WINDOW_START, RESTARTS]
+_TO_GO_ON_FROM += [name for name in CARRIED if name != INFLATION]  # the report reads each of those
+
 
 def prune(run: Run, log: Log) -> None:
+    """Removes the files that are older than the settings keep them, and what a kill left."""
     rules, latest = run.settings.cycle, run.latest()
     keep = _cycles(rules.keep, rules.interval)
     if (lead := run.settings.impact.lead) is not None:
@@ -23,7 +35,7 @@ def prune(run: Run, log: Log) -> None:
     # A reference analysis may arrive days after the forecasts that it verifies.
     is_verified = run.settings.verify.against or (run.directory / "truth").is_dir()
     products = f"{PRODUCTS}/analysis.*" if is_verified else PRODUCTS
-    _prune_past(run, keep, [ANALYSIS, BACKGROUND, RESTARTS, f"{MEAN_FORECASTS}*", products], log)
+    _prune_past(run, keep, [*_TO_GO_ON_FROM, f"{MEAN_FORECASTS}*", products], log)
     _prune_past(run, keep_records, ["*.nc", PRODUCTS], log)
 
     for name in _names(run, "spool"):

@@ -11,7 +11,7 @@ from opsda.cycle.monitor.log import Log
 from opsda.cycle.monitor.metrics import write_metrics
 from opsda.cycle.settings.impact import LONGEST_LEAD
 from opsda.cycle.store import lock
-from opsda.cycle.store.run import ANALYSIS, INFLATION, Run
+from opsda.cycle.store.run import ANALYSIS, CARRIED, WINDOW_START, Run
 from opsda.support import files
 from opsda.support.errors import DamagedRunError, InputError, OpsdaError
 from opsda.support.times import iso, parse_duration, stamp
@@ -37,7 +37,8 @@ def rewind_to(run: Run, time: datetime, log: Log) -> None:
         span = f"{stamp(later[-1])} to {stamp(later[0])}"
         log.at(time).info("rewind", f"this is now the last cycle; {span} are set aside in {aside}")
         if gone:
-            names = ", ".join(gone[:5]) + f" and {len(gone) - 5} more" * (len(gone) > 5)
+            more = f" and {len(gone) - 5} more" if len(gone) > 5 else ""
+            names = ", ".join(gone[:5]) + more
             text = (
                 f"those cycles read files that are gone; put them back to use them again: {names}"
             )
@@ -50,12 +51,13 @@ def _require_restart(run: Run, time: datetime) -> None:
     if time not in whole:
         cause = "no longer has the ensemble of" if time in run.times() else "has no cycle at"
         choices = list(map(stamp, whole))
-        choices[3:-3] = ["..."] * (len(choices) > 6)
+        if len(choices) > 6:
+            choices[3:-3] = ["..."]
         raise InputError(
             f"{run.directory}: {cause} {iso(time)}; it can be rewound to {', '.join(choices)}"
         )
     for name in run.summary(time)["files"]:
-        if name in (ANALYSIS, INFLATION) or name.startswith(f"{RESTARTS}/"):
+        if name in (ANALYSIS, WINDOW_START, *CARRIED) or name.startswith(f"{RESTARTS}/"):
             run.file(time, name)
 
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,10 +15,12 @@ from typing import Any, Self
 from opsda import __version__
 from opsda.cycle.settings import FIXED, Settings
 from opsda.cycle.settings.settings_file import read_tables
+from opsda.cycle.store.summary import StoredFile
+from opsda.cycle.store.summary import Summary as Summary
 from opsda.ingest.text import doubtful_names
 from opsda.support import files
 from opsda.support.errors import DamagedRunError, InputError, OpsdaError, refuse_newer
-from opsda.support.settings import flatten, resolve
+from opsda.support.settings import Section, flatten, resolve
 from opsda.support.times import iso, parse_time, stamp
 
 FORMAT = 1
@@ -30,28 +32,36 @@ BACKGROUND = "background.nc"
 FEEDBACK = "feedback.nc"
 INFLATION = "inflation.nc"
 PRODUCTS = "products"
-
-Summary = dict[str, Any]
+MODEL_BIAS = "model_bias.nc"
+WINDOW_START = "window_start.nc"
+CARRIED = INFLATION, MODEL_BIAS
+"""The files that a cycle hands to the next, besides its analysis."""
 
 
 @dataclass(frozen=True)
 class Run:
+    """A run directory, with the settings that it has today."""
+
     directory: Path
     settings: Settings
 
     @classmethod
     def open(cls, directory: Path, overrides: Iterable[str] = ()) -> Self:
+        """Reads a run's settings, with `overrides` as --set gives them."""
         path = require_run(directory) / SETTINGS
         return cls(directory, resolve(Settings, read_tables(path), str(path), overrides))
 
     def doubtful_stations(self) -> list[str]:
+        """Warns of monitored stations whose names were read in a guessed code page."""
         stations = self.settings.observations.monitor_stations
         return doubtful_names(self.directory / SETTINGS, stations)
 
     def folder(self, time: datetime) -> Path:
+        """The folder of the cycle at that time."""
         return self.directory / "cycles" / stamp(time)
 
     def is_done(self, time: datetime) -> bool:
+        """Tells whether that cycle has run."""
         return (self.folder(time) / SUMMARY).exists()
 
     def times(self, newest_first: bool = False) -> Iterator[datetime]:
@@ -62,6 +72,7 @@ class Run:
                 yield parse_time(name)
 
     def latest(self) -> datetime:
+        """The time of the last cycle that is done."""
         for time in self.times(newest_first=True):
             return time
         raise InputError(f"{self.directory}: has no first ensemble; make one with opsda init")
@@ -72,9 +83,11 @@ class Run:
         return None if end and time > end else time
 
     def cutoff(self, time: datetime) -> datetime:
+        """When that cycle falls due."""
         return time + self.settings.cycle.cutoff
 
     def deadline(self, time: datetime) -> datetime:
+        """When that cycle stops waiting for observations."""
         return self.cutoff(time) + self.settings.cycle.wait
 
     def overdue(self, time: datetime) -> datetime:
@@ -82,16 +95,12 @@ class Run:
         return self.deadline(time) + self.settings.cycle.interval / 2
 
     def summary(self, time: datetime) -> Summary:
+        """Reads a cycle's summary, once it is shown to be what the cycle wrote."""
         path = self.folder(time) / SUMMARY
-        try:
-            summary = json.loads(path.read_bytes())
-            version, checksum = int(summary["format"]), summary.pop("checksum")
-        except FileNotFoundError:
-            raise InputError(f"{self.directory}: has no cycle {stamp(time)}") from None
-        except (ValueError, LookupError, TypeError):
-            raise self._damaged(path, time, "it cannot be parsed") from None
-        refuse_newer(path, version, FORMAT)
-        if checksum != digest(summary) or summary["time"] != iso(time):
+        if not path.exists():
+            raise InputError(f"{self.directory}: has no cycle {stamp(time)}")
+        summary = read_summary(path, lambda cause: self._damaged(path, time, cause))
+        if summary["time"] != iso(time):
             raise self._damaged(path, time, "it has changed since it was written")
         return summary
 
@@ -113,15 +122,13 @@ class Run:
         with files.atomic(self.folder(time)) as folder:
             folder.mkdir()
             yield folder
-            whole = {"format": FORMAT, "version": __version__, "time": iso(time), **summary}
-            whole |= {"settings": self.settings.model_dump(), "files": listing(folder)}
-            _write_summary(folder, whole)
+            seal(folder, time, summary, self.settings)
             if self.folder(time).exists():  # it has lost its summary, and is being made again
                 self.folder(time).rename(self.new_aside() / stamp(time))
 
     @contextmanager
     def amend(
-        self, time: datetime, changes: Summary, removed: Collection[str] = ()
+        self, time: datetime, changes: Mapping[str, object], removed: Collection[str] = ()
     ) -> Iterator[Path]:
         """Yields a folder for files that join or replace those of a cycle that is done.
 
@@ -142,9 +149,9 @@ class Run:
                 with files.atomic(home / name) as temporary:
                     (folder / name).rename(temporary)
         listed = sorted((summary["files"] | written).items())
-        summary |= changes | {"files": {n: entry for n, entry in listed if n not in removed}}
+        amended = {**summary, **changes, "files": {n: e for n, e in listed if n not in removed}}
         gone = [key for key, value in changes.items() if value is None]
-        _write_summary(home, {key: value for key, value in summary.items() if key not in gone})
+        _write_summary(home, {key: value for key, value in amended.items() if key not in gone})
         for name in removed:
             files.remove(home / name)
 
@@ -198,36 +205,60 @@ class Run:
 
 
 def require_run(directory: Path) -> Path:
+    """Refuses a directory that holds no run."""
     if not (directory / SETTINGS).exists():
         cause = f"has no {SETTINGS}" if directory.is_dir() else "no such directory"
         raise InputError(f"{directory}: {cause}; make a run with opsda init")
     return directory
 
 
-def listing(folder: Path) -> dict[str, dict[str, Any]]:
+def seal(folder: Path, time: datetime, summary: Summary, settings: Section) -> None:
+    """Writes a folder's summary, with the settings and the checksum of each file in it."""
+    whole = {"format": FORMAT, "version": __version__, "time": iso(time), **summary}
+    _write_summary(folder, whole | {"settings": settings.model_dump(), "files": listing(folder)})
+
+
+def read_summary(path: Path, damaged: Callable[[str], Exception] | None = None) -> Summary:
+    """Reads a summary.json and checks it. `damaged` makes the error from its cause."""
+    damaged = damaged or (lambda cause: DamagedRunError(f"{path} is damaged: {cause}"))
+    try:
+        summary = json.loads(path.read_bytes())
+        version, checksum = int(summary["format"]), summary.pop("checksum")
+    except (ValueError, LookupError, TypeError):
+        raise damaged("it cannot be parsed") from None
+    refuse_newer(path, version, FORMAT)
+    if checksum != digest(summary):
+        raise damaged("it has changed since it was written")
+    return summary
+
+
+def listing(folder: Path) -> dict[str, StoredFile]:
+    """The size and checksum of each file under a folder."""
     paths = sorted(path for path in folder.rglob("*") if path.is_file())
     names = [path.relative_to(folder).as_posix() for path in paths]
     with ThreadPoolExecutor(2) as pool:  # two ensembles are nearly all of the bytes
         return dict(zip(names, pool.map(_entry, paths), strict=True))
 
 
-def _entry(path: Path) -> dict[str, Any]:
+def _entry(path: Path) -> StoredFile:
     return {"bytes": path.stat().st_size, "sha256": sha256(path)}
 
 
-def _matches(path: Path, entry: dict[str, Any]) -> bool:
+def _matches(path: Path, entry: StoredFile) -> bool:
     return sha256(path) in (entry["sha256"], entry.get("next"))
 
 
-def _write_summary(folder: Path, summary: Summary) -> None:
+def _write_summary(folder: Path, summary: Mapping[str, object]) -> None:
     text = json.dumps({**summary, "checksum": digest(summary)}, indent=1, allow_nan=False)
     files.write_text(folder / SUMMARY, text + "\n")
 
 
 def sha256(path: Path) -> str:
+    """The checksum of a file."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def digest(content: dict[str, Any]) -> str:
+def digest(content: Mapping[str, object]) -> str:
+    """The checksum of plain data, whatever the order of its keys."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -1,8 +1,10 @@
 """Stored ensembles and fields: CF and UGRID NetCDF, with CAM-SE's names and members last."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -13,19 +15,17 @@ import numpy as np
 from opsda.cycle.store.stored_domain import ON_MESH, get_domain, put, put_domain
 from opsda.ingest.netcdf import open_dataset
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import Ensemble, described
+from opsda.state.fields import FIELDS, REQUIRED, Field, Role
 from opsda.support import netcdf
 from opsda.support.arrays import Floats, Ints
 from opsda.support.errors import InputError, refuse_newer
 
 FORMAT = 1
-NAMES = dict(zip(ATMOSPHERE, ("T", "U", "V", "Q", "PS"), strict=True))
-_UNITS = ATMOSPHERE | {"pressure": "Pa"}
-_STANDARD_NAMES = {name: name for name in ATMOSPHERE} | {
-    "temperature": "air_temperature",
-    "surface_pressure": "surface_air_pressure",
-    "pressure": "air_pressure",
-}
+NAMES = {record.name: record.stored_name for record in REQUIRED}
+"""The variables of the fields that every state has."""
+_RECORD = "opsda_record"
+"""The attribute that holds the record of a model's own field, as JSON."""
 _BLOCK_BYTES = 8 << 20
 _ALL = slice(None)
 
@@ -40,7 +40,7 @@ class StateWriter:
         """How many have been written."""
 
     def append(self, part: Ensemble) -> None:
-        """`part` has every field and member, on the next columns."""
+        """Writes every field and member of the next columns."""
         count = len(next(iter(part.fields.values())))
         if not count:
             return
@@ -57,30 +57,36 @@ class StateWriter:
             file.createDimension("member", part.members)
             numbers = np.arange(1, part.members + 1, dtype=np.int32)
             put(file, "member", member, numbers, standard_name="realization", units="1")
-        for name, field in part.fields.items():
-            dimensions = ("ncol", *self._vertical(name, field.shape[1]), *member)
+        for record, field in described(part):
+            name, dimensions = record.name, ("ncol", *self._vertical(record, field), *member)
             variable = variables[name] = file.createVariable(
-                self._free_name(name), field.dtype, dimensions, fill_value=False
+                self._free_name(record), field.dtype, dimensions, fill_value=False
             )
-            if name in _UNITS:
-                variable.setncatts({"standard_name": _STANDARD_NAMES[name], "units": _UNITS[name]})
-            if name == "temperature":  # a spread is a difference, and a state is not
+            meaning = {"standard_name": record.standard_name, "units": record.unit}
+            variable.setncatts({key: text for key, text in meaning.items() if text})
+            if record.unit == "K":  # a spread is a difference, and a state is not
                 variable.units_metadata = "temperature: unknown"
             variable.setncatts({"long_name": name.replace("_", " "), "opsda_field": name} | ON_MESH)
+            if name in part.records:
+                variable.setncattr(_RECORD, json.dumps(asdict(part.records[name])))
         return variables
 
-    def _vertical(self, name: str, depth: int) -> tuple[str, ...]:
-        if depth == len(self._file.dimensions["lev"]) and name != "surface_pressure":
+    def _vertical(self, record: Field, field: Floats) -> tuple[str, ...]:
+        depth = field.shape[1]
+        if depth == len(self._file.dimensions["lev"]) and not record.at_surface:
             return ("lev",)
-        if depth > 1 and f"layer{depth}" not in self._file.dimensions:
+        if depth == 1:
+            return ()
+        if f"layer{depth}" not in self._file.dimensions:
             self._file.createDimension(f"layer{depth}", depth)
-        return (f"layer{depth}",) * (depth > 1)
+        return (f"layer{depth}",)
 
-    def _free_name(self, name: str) -> str:
-        if name in NAMES:
-            return NAMES[name]
-        taken = {*self._file.variables, *self._file.dimensions, *NAMES.values(), "hofx"}
-        stored = re.sub(r"[^A-Za-z0-9_]", "_", name)
+    def _free_name(self, record: Field) -> str:
+        if record.stored_name:
+            return record.stored_name
+        reserved = (known.stored_name for known in FIELDS.values())
+        taken = {*self._file.variables, *self._file.dimensions, *reserved, "hofx"}
+        stored = re.sub(r"[^A-Za-z0-9_]", "_", record.name)
         while stored in taken or not stored[:1].isalpha():
             stored = f"field_{stored}"
         return stored
@@ -90,8 +96,8 @@ class StateWriter:
 def state_writer(
     path: Path, domain: Domain, time: datetime, title: str, predicted: Floats | None = None
 ) -> Iterator[StateWriter]:
-    """The file appears when the block ends, and only if every column was appended."""
-    with _create(path, domain, time, title) as file:
+    """Opens a state's file. It appears when the block ends, if every column was appended."""
+    with create_stored(path, domain, time, title) as file:
         writer = StateWriter(file)
         yield writer
         if writer.columns != len(domain.grid):
@@ -110,7 +116,7 @@ def state_writer(
 def write_state(
     path: Path, domain: Domain, ensemble: Ensemble, title: str, predicted: Floats | None = None
 ) -> None:
-    """A single state has no member axis. `predicted` is H of each member, by feedback row."""
+    """Writes an ensemble, or one state. `predicted` is H of each member, by used feedback row."""
     with state_writer(path, domain, ensemble.time, title, predicted) as writer:
         writer.append(ensemble)
 
@@ -118,20 +124,28 @@ def write_state(
 def read_state(
     path: Path, members: slice = _ALL, columns: slice | Ints = _ALL
 ) -> tuple[Domain, Ensemble]:
-    """The whole domain, and those members on those columns. The rest is never held at once."""
+    """Reads the whole domain, and those members on those columns, a block at a time."""
     with open_stored(path) as file:
         domain = get_domain(file)
         count = len(file.dimensions["member"]) if "member" in file.dimensions else 1
         rows = np.arange(len(domain.grid))[columns]
-        fields = {
-            variable.opsda_field: _read_part(variable, count, members, rows)
-            for variable in file.variables.values()
-            if "opsda_field" in variable.ncattrs()
-        }
-        if not fields:
+        stored = file.get_variables_by_attributes(opsda_field=lambda name: name is not None)
+        if not stored:
             raise InputError(f"{path}: holds no state; is it the right file?")
-        time = datetime.fromtimestamp(round(float(file["time"][...]) * 3600), UTC)
-        return domain, Ensemble(time, fields)
+        fields = {v.opsda_field: _read_part(v, count, members, rows) for v in stored}
+        records = {v.opsda_field: _record(v) for v in stored if _RECORD in v.ncattrs()}
+        return domain, Ensemble(stored_time(file), fields, records)
+
+
+def stored_time(file: netCDF4.Dataset) -> datetime:
+    """Reads the time of a stored file."""
+    return datetime.fromtimestamp(round(float(file["time"][...]) * 3600), UTC)
+
+
+def _record(variable: Any) -> Field:
+    given = json.loads(variable.getncattr(_RECORD))
+    pairs = {key: tuple(value) for key, value in given.items() if isinstance(value, list)}
+    return Field(**given | pairs | {"role": Role(given["role"])})
 
 
 def _read_part(variable: Any, count: int, members: slice, rows: Ints) -> Floats:
@@ -148,30 +162,22 @@ def _read_part(variable: Any, count: int, members: slice, rows: Ints) -> Floats:
 
 
 def read_domain(path: Path) -> Domain:
+    """Reads the mesh, levels and orography of a stored file."""
     with open_stored(path) as file:
         return get_domain(file)
 
 
 def read_variable(path: Path, name: str, rows: slice = _ALL) -> Floats:
+    """Reads one variable of a stored file, or some of its rows."""
     with open_stored(path) as file:
         if name not in file.variables:
             raise InputError(f"{path}: has no variable {name}; is it the right file?")
         return file[name][rows]
 
 
-def write_inflation(
-    path: Path, domain: Domain, time: datetime, used: Floats, following: Floats
-) -> None:
-    """The factors of this analysis and the next, each (column, level + 1): the surface is last."""
-    with _create(path, domain, time, "Multiplicative inflation of the background variance") as file:
-        file.createDimension("point", len(domain.levels) + 1)
-        for name, values in ("used", used), ("next", following):
-            text = f"{name} inflation, on each level and then at the surface"
-            put(file, name, ("ncol", "point"), values, long_name=text, units="1", **ON_MESH)
-
-
 @contextmanager
 def open_stored(path: Path) -> Iterator[netCDF4.Dataset]:
+    """Opens a file that opsda wrote, in a format that this release knows."""
     with open_dataset(path) as file:
         version = getattr(file, "opsda_format", None)
         if version is None:
@@ -182,7 +188,10 @@ def open_stored(path: Path) -> Iterator[netCDF4.Dataset]:
 
 
 @contextmanager
-def _create(path: Path, domain: Domain, time: datetime, title: str) -> Iterator[netCDF4.Dataset]:
+def create_stored(
+    path: Path, domain: Domain, time: datetime, title: str
+) -> Iterator[netCDF4.Dataset]:
+    """Starts a stored file with its format's version, its time and its domain."""
     with netcdf.create(path, title, "CF-1.11 UGRID-1.0") as file:
         file.opsda_format = np.int32(FORMAT)
         put(

@@ -7,20 +7,11 @@ import numpy as np
 
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
-from opsda.physics import CP_DRY, LATENT_HEAT, R_DRY
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import ATMOSPHERE, Ensemble, described, with_role
+from opsda.state.fields import SPECIFIC_HUMIDITY, SURFACE_PRESSURE, TEMPERATURE, Role
 from opsda.support.arrays import Floats, Mask
 
-REFERENCE_TEMPERATURE = 280.0
-REFERENCE_PRESSURE = 1e5
-_ENERGY = {
-    "temperature": CP_DRY / REFERENCE_TEMPERATURE,
-    "eastward_wind": 1.0,
-    "northward_wind": 1.0,
-    "specific_humidity": LATENT_HEAT**2 / (CP_DRY * REFERENCE_TEMPERATURE),
-    "surface_pressure": R_DRY * REFERENCE_TEMPERATURE / REFERENCE_PRESSURE**2,
-}
 _ROUNDING = 1e-9
 
 Weights = dict[str, Floats]
@@ -29,7 +20,7 @@ Weights = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Norm:
-    """Joules within the target, per kilogram of the whole atmosphere, so that targets add up."""
+    """The energy of an error within a target, per kilogram of the whole atmosphere."""
 
     moist: bool = False
     region: Sequence[float] = (-90, 90, 0, 360)
@@ -38,27 +29,28 @@ class Norm:
     """Top and bottom, in Pa. Surface pressure counts where the ground is within the layer."""
 
     def covers(self, grid: Mesh) -> Mask:
+        """Tells which columns lie in the region."""
         south, north, west, east = self.region
         span = (east - west) % 360 or 360
         along = (grid.lon - west + _ROUNDING) % 360 <= span + 2 * _ROUNDING
         return along & (grid.lat >= south - _ROUNDING) & (grid.lat <= north + _ROUNDING)
 
     def weights(self, domain: Domain, state: Ensemble) -> Weights:
-        """With the layers' masses of one state."""
-        surface = state["surface_pressure"][..., 0].astype(float)
+        """Weighs each field of `state` that has an energy, with the masses of its layers."""
+        surface = state[SURFACE_PRESSURE.name][..., 0].astype(float)
         share = (self.covers(domain.grid) * domain.grid.area / domain.grid.area.sum())[:, None]
         mass = np.diff(_interfaces(domain.levels, state, surface).clip(*self.layer)) / surface
         grounded = (self.layer[0] < surface) & (surface <= self.layer[1])
         return {
-            name: energy * share * (grounded if name == "surface_pressure" else mass)
-            for name, energy in _ENERGY.items()
-            if self.moist or name != "specific_humidity"
+            record.name: record.energy * share * (grounded if record.at_surface else mass)
+            for record, _ in described(state)
+            if record.energy and (self.moist or record.role is not Role.VAPOUR)
         }
 
 
 def _interfaces(levels: HybridLevels, state: Ensemble, surface: Floats) -> Floats:
-    if "pressure" in state.fields:
-        middle = state["pressure"][..., 0].astype(float)
+    if (own := with_role(state, Role.PRESSURE)) is not None:
+        middle = own[..., 0].astype(float)
     elif levels.a_interface is None or levels.b_interface is None:
         middle = levels.a + levels.b * surface
     else:
@@ -81,7 +73,7 @@ class ErrorChange:
 def error_change(
     weights: Weights, after: Ensemble, before: Ensemble, truth: Ensemble
 ) -> ErrorChange:
-    """Of two mean forecasts, against the state that verifies them."""
+    """Compares two mean forecasts with the state that verifies them."""
     old, new = (
         {name: np.subtract(mean[name], truth[name], dtype=float)[..., 0] for name in weights}
         for mean in (before, after)
@@ -96,16 +88,18 @@ def error_change(
 
 
 def sensitivity(forecast: Ensemble, gradient: dict[str, Floats], by_variable: bool) -> Floats:
-    """z, on each column's levels and then its surface: (column, level + 1, variable, member).
+    """Computes EFSO's z on each column's levels and surface: (column, level + 1, variable, member).
 
-    The variables are those of `ATMOSPHERE`, or else there is one, which is their sum.
+    The variables are those of `ATMOSPHERE`, with any other tracer counted beside humidity. Or else
+    there is one, which is their sum.
     """
-    columns, levels, members = forecast["temperature"].shape
+    columns, levels, members = forecast[TEMPERATURE.name].shape
     result = np.zeros((columns, levels + 1, len(ATMOSPHERE) if by_variable else 1, members))
-    for index, name in enumerate(ATMOSPHERE):
-        if name in gradient:
-            term = forecast[name] - forecast[name].mean(-1, np.float64, keepdims=True)
-            term *= gradient[name][..., None]
-            where = slice(levels, None) if name == "surface_pressure" else slice(levels)
-            result[:, where, index * by_variable] += term
+    for record, values in described(forecast):
+        if record.name in gradient:
+            term = values - values.mean(-1, np.float64, keepdims=True)
+            term *= gradient[record.name][..., None]
+            where = slice(levels, None) if record.at_surface else slice(levels)
+            like = record.name if record.name in ATMOSPHERE else SPECIFIC_HUMIDITY.name
+            result[:, where, list(ATMOSPHERE).index(like) if by_variable else 0] += term
     return result

@@ -15,6 +15,7 @@ from opsda.impact.estimate import placed
 from opsda.letkf.localization import Points
 from opsda.physics import EARTH_RADIUS
 from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.fields import REQUIRED
 from opsda.support.arrays import Floats, Ints
 from opsda.support.blas import one_blas_thread
 
@@ -101,7 +102,7 @@ def _add(
     cell = (rise * CELLS + z[..., None]) * CELLS + x[..., None]
     cell = np.where(within[:, columns, None], cell, size).astype(np.intp)
     for index, field in fields.items():
-        surface = list(ATMOSPHERE)[index] == "surface_pressure"
+        surface = REQUIRED[index].at_surface
         values = field[:, columns].reshape(len(y), -1, y.shape[-1])
         alpha = confidence_factor(y @ values.mT).ravel()
         place = (cell[..., -1:] if surface else cell[..., :-1]).ravel()

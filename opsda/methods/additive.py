@@ -1,10 +1,14 @@
 """Additive inflation: noise that stands for the model's own errors."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from opsda.initial.balanced import Perturbations
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import ATMOSPHERE, Ensemble, described, with_role
+from opsda.state.fields import Role
 from opsda.support.arrays import Floats, Ints
 from opsda.support.blas import one_blas_thread
 
@@ -25,20 +29,34 @@ def add_noise(
     mean = {name: whole[name][..., 0] for name in ATMOSPHERE}
     drift = {name: np.zeros(ensemble[name].shape[:2]) for name in ATMOSPHERE}
     source = Perturbations(domain.grid, domain.levels, mean)
-    with one_blas_thread():
+    with one_blas_thread(), levels_following_the_surface(ensemble):
         for member in range(ensemble.members):
             for name, draw in source.draw(random).items():
                 noise = size * draw[columns]
                 ensemble[name][..., member] += noise
                 drift[name] += noise / ensemble.members
-    for name, shift in drift.items():
-        ensemble[name][...] -= shift[..., None]
-    _shrink_to_zero(ensemble["specific_humidity"], mean["specific_humidity"][columns])
+        for name, shift in drift.items():
+            ensemble[name][...] -= shift[..., None]
+    for record, values in described(ensemble):
+        if record.name in drift and record.lower == 0:
+            _shrink_to_zero(values, mean[record.name][columns])
 
 
-def _shrink_to_zero(humidity: Floats, centre: Floats) -> None:
-    """Where a member is negative, all shrink toward the mean: clipping would moisten it."""
-    lowest = humidity.min(axis=-1)
-    dry = (lowest < 0) & (centre >= 0)
-    shrink = (centre[dry] / (centre[dry] - lowest[dry]))[:, None]
-    humidity[dry] = (centre[dry, None] + shrink * (humidity[dry] - centre[dry, None])).clip(0)
+@contextmanager
+def levels_following_the_surface(state: Ensemble) -> Iterator[None]:
+    """Scales a state's own pressure field by whatever the block does to its surface pressure."""
+    pressure, surface = with_role(state, Role.PRESSURE), with_role(state, Role.SURFACE_PRESSURE)
+    if pressure is None or surface is None:
+        yield
+        return
+    before = surface.copy()
+    yield
+    pressure *= surface / before
+
+
+def _shrink_to_zero(amount: Floats, centre: Floats) -> None:
+    """Shrinks all members toward the mean where one is negative. Clipping would raise the mean."""
+    lowest = amount.min(axis=-1)
+    short = (lowest < 0) & (centre >= 0)
+    shrink = (centre[short] / (centre[short] - lowest[short]))[:, None]
+    amount[short] = (centre[short, None] + shrink * (amount[short] - centre[short, None])).clip(0)

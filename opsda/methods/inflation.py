@@ -1,5 +1,7 @@
 """Adaptive multiplicative inflation (Miyoshi 2011)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from opsda.support.arrays import Floats
@@ -8,13 +10,26 @@ FORGETTING = 0.1
 """The share of its excess that the factor of an unobserved point loses in a cycle."""
 
 
-def adapt(inflation: Floats, sums: Floats, sd: float, bounds: tuple[float, float]) -> Floats:
-    """The next cycle's inflation, from this one's and from `Solution.sums`.
+class Innovations(NamedTuple):
+    """Sums over each grid point's local observations, with ℓ their localization weights."""
+
+    squared: Floats
+    """Σ ℓd²/r, of the innovations d and the error variances r."""
+    background_variance: Floats
+    """Σ ℓ·var(Y)/r."""
+    total_weight: Floats
+    """Σ ℓ."""
+
+
+def adapt(
+    inflation: Floats, innovations: Innovations, sd: float, bounds: tuple[float, float]
+) -> Floats:
+    """Estimates the next cycle's inflation, from this one's and its innovations.
 
     A point keeps its value if its observations say nothing of the spread: if there are none, or
     the members agree on all of them.
     """
-    a, b, c = sums
+    a, b, c = innovations
     # The gain σ²/(σ² + v) times (ρₒ − ρ), with b² multiplied through so that b may be zero.
     expected = inflation * b + c
     denominator = c * (sd * b) ** 2 + 2 * expected**2
@@ -24,9 +39,9 @@ def adapt(inflation: Floats, sums: Floats, sd: float, bounds: tuple[float, float
     return np.clip(inflation + step, *bounds)
 
 
-def forget(inflation: Floats, sums: Floats, resting: float) -> Floats:
+def forget(inflation: Floats, total_weight: Floats, resting: float) -> Floats:
     """Lets the factor fall back to `resting` where there is less than one observation's weight.
 
     There it can no longer adapt, and a high value would grow the spread at a void's edge for ever.
     """
-    return inflation + FORGETTING * np.clip(1 - sums[2], 0, 1) * (resting - inflation)
+    return inflation + FORGETTING * np.clip(1 - total_weight, 0, 1) * (resting - inflation)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from opsda.state.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble, described
 from opsda.support.arrays import Floats, Mask
 
 
 def draw_weights(sound: Mask, random: np.random.Generator) -> Floats:
-    """(sound, failed): combinations that have the sound members' mean and covariance."""
+    """Draws combinations, (sound, failed), that have the sound members' mean and covariance."""
     count = np.count_nonzero(sound)
     noise = random.normal(size=(count, len(sound) - count)) / np.sqrt(count - 1)
     return 1 / count + noise - noise.mean(axis=0)
@@ -23,8 +23,8 @@ def combine(values: Floats, sound: Mask, weights: Floats) -> None:
 
 
 def rebuild(ensemble: Ensemble, sound: Mask, weights: Floats) -> None:
-    for field in ensemble.fields.values():
-        combine(field, sound, weights)
-    if "specific_humidity" in ensemble.fields:
-        humidity = ensemble["specific_humidity"]
-        humidity[..., ~sound] = humidity[..., ~sound].clip(0)
+    """Replaces the failed members of every field in place, and keeps them within its bounds."""
+    for record, values in described(ensemble):
+        combine(values, sound, weights)
+        if record.is_bounded:
+            values[..., ~sound] = values[..., ~sound].clip(record.lower, record.upper)

@@ -3,35 +3,35 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-Trial = TypeVar("Trial")
+Forecast = TypeVar("Forecast")
 
 
 def run_in_place(
-    trial: Trial,
+    forecast: Forecast,
     *,
-    analyse: Callable[[Trial], object],
-    forecast_again: Callable[[Trial], Trial],
-    misfit: Callable[[Trial], float],
+    analyse: Callable[[Forecast], object],
+    forecast_again: Callable[[Forecast], Forecast],
+    misfit: Callable[[Forecast], float],
     max_iterations: int,
     threshold: float,
-) -> tuple[Trial, int]:
-    """The last trial that was analysed, and how many were.
+) -> tuple[Forecast, int]:
+    """Analyses a window again while its forecast improves. Returns the last one, and their count.
 
     Args:
-        trial: a forecast through the window, with the ensemble that it started from.
+        forecast: one through the window, with the ensemble that it started from.
         analyse: updates both of those in place, with the same weights.
-        forecast_again: perturbs an analysed trial's start a little, and forecasts from it.
-        misfit: the mean square of the observations minus the trial's forecast.
+        forecast_again: perturbs an analysed forecast's start a little, and forecasts from it.
+        misfit: the mean square of the observations minus the forecast.
         threshold: ε, the share by which a new forecast must lower the misfit to be analysed.
             Minus infinity makes every iteration.
     """
-    before, iterations = misfit(trial), 1
-    analyse(trial)
+    before, iterations = misfit(forecast), 1
+    analyse(forecast)
     while iterations < max_iterations:
-        following = forecast_again(trial)
+        following = forecast_again(forecast)
         after = misfit(following)
         if not before - after > threshold * before:
             break
-        trial, before, iterations = following, after, iterations + 1
-        analyse(trial)
-    return trial, iterations
+        forecast, before, iterations = following, after, iterations + 1
+        analyse(forecast)
+    return forecast, iterations

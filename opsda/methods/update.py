@@ -11,45 +11,52 @@ from opsda.letkf.analysis import Method, Target, analyse
 from opsda.letkf.localization import Points
 from opsda.letkf.network import LocalObservations
 from opsda.letkf.subsets import Subset
+from opsda.methods.inflation import Innovations
 from opsda.obs.observations import Observations
 from opsda.operators.conventional import Operator
 from opsda.physics import EARTH_RADIUS
 from opsda.state.domain import Domain
-from opsda.state.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble, described, with_role
+from opsda.state.fields import SURFACE_PRESSURE, Role
 from opsda.support.arrays import Floats, Ints
 
 _ROWS_AT_ONCE = 4096
 
 
-@dataclass(frozen=True)
-class Update:
-    method: Method
-    positive: tuple[str, ...] = ("specific_humidity",)
-    """The fields that must not turn negative."""
-
-
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    sums: Floats
-    """`Solution.sums`, on the levels of `grid_points`."""
+class Update:
+    """What an update of the ensemble gives besides the analysis."""
+
+    innovations: Innovations
+    """On the levels of `grid_points`."""
     analysed: Floats
     """H of the analysis mean, at each observation's own time."""
 
 
 def grid_points(domain: Domain, ensemble: Ensemble) -> Points:
-    """Each column's levels and then its surface, in ln p under the mean surface pressure."""
-    surface = ensemble["surface_pressure"].mean(-1, np.float64, keepdims=True)
-    levels = domain.levels.pressure(surface)
-    if "pressure" in ensemble.fields:
-        levels = ensemble["pressure"].mean(-1, np.float64, keepdims=True)
+    """Places each column's levels and then its surface, in ln p under the mean surface pressure."""
+    surface = ensemble[SURFACE_PRESSURE.name].mean(-1, np.float64, keepdims=True)
+    own = with_role(ensemble, Role.PRESSURE)
+    levels = domain.levels.pressure(surface) if own is None else own.mean(-1, float, keepdims=True)
     pressure = np.hstack([levels, surface])[..., 0]
     return Points(EARTH_RADIUS * domain.grid.vectors, np.log(pressure))
+
+
+def targets_of(state: Ensemble, levels: int) -> dict[str, Target]:
+    """Hands a state's fields to the filter. Layers under the ground count as its surface."""
+    return {
+        record.name: Target(values[:, None], levels, record.lower)
+        if record.at_surface
+        else Target(values, 0, record.lower)
+        for record, values in described(state)
+        if record.role is not Role.DIAGNOSED
+    }
 
 
 def local_observations(
     observations: Observations, predicted: Floats, pressure: Floats
 ) -> LocalObservations:
-    """The observations that passed quality control, placed at `Prediction.pressure`."""
+    """Places the observations that passed quality control, at `Prediction.pressure`."""
     used = observations.ok
     position = EARTH_RADIUS * unit_vectors(observations.lon[used], observations.lat[used])
     points = Points(position, np.log(pressure[used]))
@@ -58,19 +65,19 @@ def local_observations(
     )
 
 
-def assimilate(
+def update_state(
     domain: Domain,
     ensemble: Ensemble,
     observations: Observations,
     predicted: Floats,
     inflation: Floats | float,
-    update: Update,
+    method: Method,
     progress: Callable[[float], None] = lambda share: None,
     *,
     subset: Subset | None = None,
     earlier: Ensemble | None = None,
     exchange: Callable[[LocalObservations], LocalObservations] = lambda own: own,
-) -> Outcome:
+) -> Update:
     """Turns the background into the analysis, in place, and smooths an `earlier` ensemble.
 
     `predicted` is H of each member at each observation's own time, and `inflation` is
@@ -79,21 +86,16 @@ def assimilate(
     operator = Operator(domain, observations)
     before = operator(ensemble)
     points = grid_points(domain, ensemble)
-    surface = len(domain.levels)
-    targets = [
-        Target(
-            field,
-            first_level=surface if name == "surface_pressure" or field.shape[1] < surface else 0,
-            floor=0 if name in update.positive else -np.inf,
-        )
-        for state in ([ensemble, earlier] if earlier else [ensemble])
-        for name, field in state.fields.items()
-    ]
+    states = [ensemble, earlier] if earlier else [ensemble]
+    targets = [t for state in states for t in targets_of(state, len(domain.levels)).values()]
     used = exchange(local_observations(observations, predicted, before.pressure))
     probes = _nearest_points(points, operator.stencil, before.pressure)
     solution = analyse(
-        targets, points, used, inflation, update.method, progress, subset=subset, probes=probes
+        targets, points, used, inflation, method, progress, subset=subset, probes=probes
     )
+    for record, values in (field for state in states for field in described(state)):
+        if record.upper < np.inf:  # the kernel has seen to the lower bound
+            np.minimum(values, record.upper, out=values)
 
     # The analysis exists at one time only. To H of it we add each member's change from then to
     # the observation's time, combined with the mean weights of the nearest grid point.
@@ -101,11 +103,11 @@ def assimilate(
     change -= change.mean(1, keepdims=True)
     increment = (operator(ensemble).values - before.values).mean(1)
     increment += (change * solution.mean_weights).sum(1)
-    return Outcome(solution.sums, predicted.mean(1) + increment)
+    return Update(Innovations(*solution.sums), predicted.mean(1) + increment)
 
 
 def _nearest_points(points: Points, stencil: Stencil, pressure: Floats) -> tuple[Ints, Ints]:
-    """A value with no place in the vertical takes the middle of the atmosphere."""
+    """Finds the grid point nearest to each observation. One without a pressure is at 500 hPa."""
     column = np.take_along_axis(stencil.nodes, stencil.weights.argmax(1)[:, None], 1)[:, 0]
     height = np.log(np.where(pressure > 0, pressure, 5e4))
     level = np.empty(len(column), int)

@@ -71,6 +71,7 @@ class QC(Labelled):
     OUTSIDE_MESH = 106
     NO_ERROR = 107
     NO_OPERATOR = 108
+    ABOVE_TROPOPAUSE = 109
 
 
 SURFACE_PLATFORMS = ("land", "ship", "buoy")

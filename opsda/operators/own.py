@@ -1,6 +1,7 @@
 """Observation operators that the user brings: a function, or the name of a model field."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ Operators = Mapping[str, str | Function]
 
 
 def load_operators(named: Mapping[str, str], directory: Path) -> Operators:
-    """Each module:function becomes that function. Any other text names a field."""
+    """Loads each module:function. Any other text names a field."""
     operators: dict[str, str | Function] = dict(named)
     for variable, name in named.items():
         if ":" in name:
@@ -33,10 +34,18 @@ def load_operators(named: Mapping[str, str], directory: Path) -> Operators:
     return operators
 
 
+def reach(operators: Operators) -> float:
+    """How far from an observation any of them reads the state, in metres.
+
+    A function that reads beyond the cell of its observation says so in its attribute `reach_km`.
+    """
+    return 1000 * max((getattr(each, "reach_km", 0) for each in operators.values()), default=0)
+
+
 def assign(
     operators: Operators, observations: Observations, wanted: Mask
 ) -> Iterator[tuple[str | Function, Mask]]:
-    """Each operator that has any of the `wanted` rows to serve, and those rows."""
+    """Yields each operator that has any of the `wanted` rows to serve, and those rows."""
     if not operators:
         return
     labels, index = observations.variables()
@@ -49,13 +58,13 @@ def assign(
 def call(
     function: Function, domain: Domain, ensemble: Ensemble, observations: Observations
 ) -> Floats:
-    """(observation, member). The function cannot change the ensemble that it is shown."""
+    """Calls the user's H for (observation, member). It cannot change the ensemble."""
     name = f"{function.__module__}:{getattr(function, '__name__', type(function).__name__)}"
     fields = {key: field.view() for key, field in ensemble.fields.items()}
     for field in fields.values():
         field.flags.writeable = False
     try:
-        result = function(domain, Ensemble(ensemble.time, fields), observations)
+        result = function(domain, replace(ensemble, fields=fields), observations)
         values = np.ma.filled(np.ma.asarray(result, np.float64), np.nan)
     except Exception as error:  # noqa: BLE001 - the user's function may raise anything
         raise OpsdaError(f"the operator {name} failed with {plugins.fault(error)}") from None
@@ -68,6 +77,7 @@ def call(
 
 
 def observed_field(name: str, domain: Domain, ensemble: Ensemble) -> Floats:
+    """Finds the field that an operator names, and checks that it can be interpolated."""
     if name not in ensemble.fields:
         raise InputError(
             f"observations.operators names the field {name!r}, but the model has only "

@@ -11,18 +11,18 @@ from opsda.obs.observations import Observations
 from opsda.operators.conventional import Operator
 from opsda.operators.own import Operators
 from opsda.state.domain import Domain
-from opsda.state.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble, without_diagnosed
 from opsda.support.arrays import Floats, Ints, Times
 from opsda.support.times import HOUR, to_datetime64
 
 
 def window(time: datetime, interval: timedelta) -> tuple[datetime, datetime]:
-    """(start, end]: consecutive windows share an edge, and a report there joins the earlier."""
+    """The window of an analysis, (start, end]. A report on an edge joins the earlier window."""
     return time - interval / 2, time + interval / 2
 
 
 def window_number(times: Times, time: datetime, interval: timedelta) -> Ints:
-    """How many cycles after the one at `time` each of `times` belongs to."""
+    """Counts how many cycles after the one at `time` each of `times` belongs to."""
     past_end = times - to_datetime64(window(time, interval)[1])
     return -(-past_end // np.timedelta64(interval, "s"))
 
@@ -35,15 +35,22 @@ def window_times(observations: Observations, time: datetime) -> list[datetime]:
 
 
 def nearest_hours(observations: Observations, time: datetime) -> Ints:
+    """Rounds each observation's time to whole hours from the analysis."""
     seconds = (observations.time - to_datetime64(time)) / np.timedelta64(1, "s")
     return np.floor(np.nan_to_num(seconds) / 3600 + 0.5).astype(int)
 
 
 def forecast_through_window(
-    model: Model, domain: Domain, start: Ensemble, time: datetime, observations: Observations
+    model: Model,
+    domain: Domain,
+    start: Ensemble,
+    time: datetime,
+    observations: Observations,
+    operators: Operators | None = None,
 ) -> tuple[Ensemble, Observations, Floats]:
+    """Runs the model through the window, and gives what `observe_states` does."""
     states = model.forecast(start, window_times(observations, time))
-    return observe_states(states, domain, time, observations)
+    return observe_states(states, domain, time, observations, operators)
 
 
 def observe_states(
@@ -53,7 +60,7 @@ def observe_states(
     observations: Observations,
     operators: Operators | None = None,
 ) -> tuple[Ensemble, Observations, Floats]:
-    """The background at `time`, and what `Operator.observe` gives at each value's nearest hour.
+    """Gives the background at `time`, and what `Operator.observe` does at each value's hour.
 
     `states` are at the `window_times`. Only one is held besides the background.
     """
@@ -64,7 +71,7 @@ def observe_states(
             predicted = np.empty((len(observations), ensemble.members))
             sound = np.ones(ensemble.members, np.bool_)
         if ensemble.time == time:
-            background = ensemble
+            background = without_diagnosed(ensemble)
         # A member that has blown up must not decide what is below ground for the others.
         sound &= ensemble.plausible_members()
         rows = np.flatnonzero(hours == (ensemble.time - time) // HOUR)

@@ -1,4 +1,4 @@
-"""The processes that share the work: one as a rule, several under mpiexec.
+"""The communicator: the processes that share the work, one as a rule and several under mpiexec.
 
 Rank 0 runs the command, and the others wait in `join` until it calls a function that is marked
 `together`. Only such a function may use the transfers here. Needs no NumPy, and no MPI for one.
@@ -43,19 +43,22 @@ _state = _State()
 
 
 def rank() -> int:
+    """The number of this process, from 0."""
     return _state.rank
 
 
 def size() -> int:
+    """The number of processes."""
     return _state.size
 
 
 def on_this_host() -> int:
+    """The number of processes that share this machine."""
     return _state.on_this_host
 
 
 def join() -> None:
-    """Returns on rank 0 only. The others serve it, and exit when it leaves."""
+    """Starts MPI, if a launcher asks for it. Only rank 0 returns: the others serve it."""
     sizes = [os.environ[name] for name in _SIZES if name in os.environ]
     if "1" in sizes or not (sizes or "PMIX_RANK" in os.environ):
         return
@@ -83,32 +86,48 @@ def leave(status: int) -> None:
 
 
 def together(function: Callable[P, R]) -> Callable[P, R]:
-    """Makes every rank run a call of rank 0. Keyword arguments stay on rank 0."""
+    """Makes every rank run a call of rank 0, with a copy of each argument."""
+    return together_keeping()(function)
 
-    @wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        if _state.broken:
-            raise OpsdaError("the MPI job cannot go on after a failure in its shared work")
-        if _state.size == 1 or _state.working:
-            return function(*args, **kwargs)
-        _state.working = True
-        try:
-            dropped, _state.dropped = _state.dropped, []
-            broadcast((dropped, call, args))
-            result = function(*args, **kwargs)
-            _meet()
-        except BaseException:
-            _state.broken = True
-            raise
-        _state.working = False
-        return result
 
-    return call
+def together_keeping(*on_root: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """As `together`, but the arguments of these names stay on rank 0.
+
+    The other ranks get their defaults. That is for a progress bar, or for data to be scattered.
+    """
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        for name in on_root:
+            if name not in (function.__kwdefaults__ or {}):
+                raise TypeError(f"{name} must be a keyword-only argument with a default")
+
+        @wraps(function)
+        def call(*args: P.args, **kwargs: P.kwargs) -> R:
+            if _state.broken:
+                raise OpsdaError("the MPI job cannot go on after a failure in its shared work")
+            if _state.size == 1 or _state.working:
+                return function(*args, **kwargs)
+            _state.working = True
+            try:
+                dropped, _state.dropped = _state.dropped, []
+                sent = {name: value for name, value in kwargs.items() if name not in on_root}
+                broadcast((dropped, call, args, sent))
+                result = function(*args, **kwargs)
+                _meet()
+            except BaseException:
+                _state.broken = True
+                raise
+            _state.working = False
+            return result
+
+        return call
+
+    return decorate
 
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """For work on data that this process holds whole."""
+    """Works as if this were the only process, on data that this process holds whole."""
     global _state
     shared, _state = _state, _State()
     try:
@@ -140,33 +159,34 @@ def _drop(state: _State, number: int) -> None:
 
 
 def share_out(function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
-    """The results, in the order of the tasks."""
+    """Runs the tasks on all ranks, and returns the results in their order."""
     by_rank = _run_tasks(function, tasks=[tasks[first :: size()] for first in range(size())])
     return [by_rank[number % size()][number // size()] for number in range(len(tasks))]
 
 
-@together
+@together_keeping("tasks")
 def _run_tasks(function: Callable[[T], R], *, tasks: Sequence[Sequence[T]] = ()) -> list[list[R]]:
     return gather([function(task) for task in scatter(tasks)])
 
 
 def broadcast(value: T) -> T:
-    """Rank 0's."""
+    """Gives every rank the value of rank 0."""
     received = _transfer("bcast", value) if _state.size > 1 else value
     return received if _state.rank else value
 
 
 def scatter(values: Sequence[T]) -> T:
-    """This rank's, of those of rank 0."""
+    """Gives each rank its own of the values of rank 0."""
     return _transfer("scatter", values) if _state.size > 1 else values[0]
 
 
 def gather(value: T) -> list[T]:
-    """Each rank's, on rank 0. The others get none."""
+    """Gives rank 0 the value of each rank. The others get none."""
     return (_transfer("gather", value) or []) if _state.size > 1 else [value]
 
 
-def everyone(value: T) -> list[T]:
+def allgather(value: T) -> list[T]:
+    """Gives every rank the value of each."""
     return _transfer("allgather", value) if _state.size > 1 else [value]
 
 
@@ -200,11 +220,11 @@ def _serve() -> NoReturn:
         signal.signal(number, signal.SIG_DFL)
     try:
         while order := broadcast(None):
-            dropped, function, args = order
+            dropped, function, args, kwargs = order
             for number in dropped:
                 del _state.replicas[number]
-            function(*args)
-            del order, args
+            function(*args, **kwargs)
+            del order, args, kwargs
             _meet()
     except Exception as error:  # noqa: BLE001 - whatever it is, rank 0 logs it and ends the job
         kind = InputError if isinstance(error, InputError) else OpsdaError

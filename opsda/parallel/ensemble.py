@@ -7,51 +7,69 @@ from functools import partial
 
 import numpy as np
 
+from opsda.letkf.analysis import Method
 from opsda.letkf.localization import Points
 from opsda.letkf.network import LocalObservations
 from opsda.methods.additive import add_noise
+from opsda.methods.inflation import Innovations
+from opsda.methods.recentring import shift_members
 from opsda.methods.repair import rebuild
-from opsda.methods.update import Outcome, Update, assimilate
+from opsda.methods.update import Update, update_state
 from opsda.obs.observations import Observations
 from opsda.parallel import communicator
 from opsda.parallel.decomposition import Decomposition, assemble
 from opsda.parallel.partition import within_reach
 from opsda.physics import EARTH_RADIUS
+from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats, Ints, Mask
 
 
 class SharedEnsemble(communicator.Replica):
+    """An ensemble whose columns are shared out. `part` has those of this rank."""
+
     def __init__(self, decomposition: Decomposition, part: Ensemble) -> None:
         super().__init__()
         self.decomposition, self.part = decomposition, part
 
     @property
+    def domain(self) -> Domain:
+        """That of the whole ensemble."""
+        return self.decomposition.whole
+
+    @property
     def time(self) -> datetime:
+        """The time that it is valid at."""
         return self.part.time
 
     @property
     def members(self) -> int:
+        """The size of the ensemble."""
         return self.part.members
 
     @communicator.together
     def mean(self) -> Ensemble:
+        """Gathers the mean over members."""
         return self.decomposition.collect_state(self.part.mean())
 
     @communicator.together
     def spread(self) -> Ensemble:
+        """Gathers the standard deviation over members."""
         return self.decomposition.collect_state(self.part.spread())
 
     @communicator.together
     def copy(self) -> "SharedEnsemble":
+        """Copies each rank's part."""
         return SharedEnsemble(self.decomposition, self.part.copy())
 
     @communicator.together
     def rebuild(self, sound: Mask, weights: Floats) -> None:
+        """Replaces the members that are not `sound` by these combinations of the others."""
         rebuild(self.part, sound, weights)
 
     @communicator.together
     def add_noise(self, size: float, random: np.random.Generator) -> None:
+        """Adds smooth, balanced noise, as additive inflation does."""
         part = (
             (self.decomposition.columns, communicator.broadcast(self.mean()))
             if communicator.size() > 1
@@ -59,16 +77,23 @@ class SharedEnsemble(communicator.Replica):
         )
         add_noise(self.decomposition.whole, self.part, size, random, part)
 
-    def assimilate(
+    @communicator.together
+    def shift(self, shift: Ensemble) -> None:
+        """Adds one state of the whole grid to every member."""
+        columns = self.decomposition.columns
+        own = {name: values[columns] for name, values in shift.fields.items()}
+        shift_members(self.part, replace(shift, fields=own))
+
+    def update(
         self,
         observations: Observations,
         predicted: Floats,
         inflation: Floats,
-        update: Update,
+        method: Method,
         earlier: "SharedEnsemble | None",
         progress: Callable[[float], None],
-    ) -> Outcome:
-        """See `opsda.methods.update.assimilate`."""
+    ) -> Update:
+        """Turns the background into the analysis; see `opsda.methods.update.update_state`."""
         rows = self.decomposition.rows_by_rank(observations.lon, observations.lat)
         shares = [(rows[0], observations, predicted, inflation)]
         if communicator.size() > 1:
@@ -76,40 +101,40 @@ class SharedEnsemble(communicator.Replica):
                 (own, observations[own], predicted[own], inflation[columns])
                 for own, columns in zip(rows, self.decomposition.columns_by_rank, strict=True)
             ]
-        return self._assimilate(update, earlier, shares=shares, progress=progress)
+        return self._update(method, earlier, shares=shares, progress=progress)
 
-    @communicator.together
-    def _assimilate(
+    @communicator.together_keeping("shares", "progress")
+    def _update(
         self,
-        update: Update,
+        method: Method,
         earlier: "SharedEnsemble | None",
         *,
         shares: list[tuple[Ints, Observations, Floats, Floats]] | None = None,
         progress: Callable[[float], None] = lambda share: None,
-    ) -> Outcome:
+    ) -> Update:
         decomposition = self.decomposition
         rows, observations, predicted, inflation = communicator.scatter(shares or [])
-        reach = update.method.localization.horizontal_reach
-        outcome = assimilate(
+        reach = method.localization.horizontal_reach
+        update = update_state(
             decomposition.domain,
             self.part,
             observations,
             predicted,
             inflation,
-            update,
+            method,
             progress,
             subset=decomposition.subset,
             earlier=earlier.part if earlier else None,
             exchange=partial(_exchange, decomposition, rows[observations.ok], reach),
         )
-        sums = np.array([decomposition.collect(part) for part in outcome.sums])
-        return Outcome(sums, assemble(communicator.gather((rows, outcome.analysed))))
+        innovations = Innovations(*map(decomposition.collect, update.innovations))
+        return Update(innovations, assemble(communicator.gather((rows, update.analysed))))
 
 
 def _exchange(
     decomposition: Decomposition, rows: Ints, reach: float, own: LocalObservations
 ) -> LocalObservations:
-    """All that reach this rank's columns, in the order that one rank would have them in."""
+    """Gets all that reach this rank's columns, in the order that one rank would have them in."""
     if communicator.size() == 1:
         return own
     columns = rows, own.points.position, own.points.height, own.predicted, own.observed, own.error

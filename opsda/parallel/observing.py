@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any, Protocol
+from typing import Any, Generic, Protocol, TypeVar
 
 from opsda.obs.observations import Observations
 from opsda.operators.own import Operators
@@ -11,34 +11,45 @@ from opsda.operators.window import observe_states, window_times
 from opsda.parallel import communicator
 from opsda.parallel.decomposition import Decomposition, assemble, own_members
 from opsda.parallel.ensemble import SharedEnsemble
-from opsda.state.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble, without_diagnosed
 from opsda.support.arrays import Floats, Ints
 from opsda.support.terminal import Progress, silent
+
+Members = TypeVar("Members", covariant=True)
 
 
 class Source(Protocol):
     """Whole members at later times: a model, or the files that one has written."""
 
     @property
-    def members(self) -> int: ...
+    def members(self) -> int:
+        """The size of the ensemble."""
+        ...
 
     def read(self, members: range, times: Sequence[datetime]) -> Iterator[Ensemble]:
-        """Every rank calls it, and one without members takes nothing from the result."""
+        """Yields those members at each time. A rank without members calls it, and takes none."""
         ...
 
 
 @dataclass(frozen=True, eq=False)
-class Background:
-    ensemble: SharedEnsemble
+class Background(Generic[Members]):
+    """A forecast through a window, beside that window's observations."""
+
+    ensemble: Members
+    """At the time of the analysis."""
     observations: Observations
     predicted: Floats
     """(observation, member), each at the observation's own hour."""
+    start: Members | None = None
+    """What the forecast started from, if the analysis is to smooth that too."""
+    window_start: Members | None = None
+    """The forecast at the window's start, if the increment is to be added gradually from there."""
 
 
 def by_columns(
     decomposition: Decomposition, source: Source, times: Sequence[datetime]
 ) -> Iterator[Ensemble]:
-    """This rank's columns at each time. For a call of all ranks."""
+    """Yields this rank's columns at each time. All ranks must call it."""
     members = own_members(source.members, communicator.rank())
     states = source.read(members, times)
     for state in states if members else [None] * len(times):
@@ -52,33 +63,47 @@ def observe(
     observations: Observations,
     operators: Callable[[], Operators],
     progress: Progress,
-) -> Background:
-    """See `opsda.operators.window.observe_states`. Each rank loads the `operators` for itself."""
+    window_start: datetime | None = None,
+) -> Background[SharedEnsemble]:
+    """Takes the members through the window, with H of them. Each rank loads the `operators`."""
     rows = decomposition.rows_by_rank(observations.lon, observations.lat)
     shares = [(own, observations[own] if communicator.size() > 1 else observations) for own in rows]
-    times = window_times(observations, time)
-    ensemble, qc, pressure, predicted = _observe(
-        decomposition, source, time, times, operators, shares=shares, progress=progress
+    times = sorted({*window_times(observations, time), window_start or time})
+    ensemble, early, qc, pressure, predicted = _observe(
+        decomposition,
+        source,
+        time,
+        times,
+        window_start,
+        operators,
+        shares=shares,
+        progress=progress,
     )
-    return Background(ensemble, replace(observations, qc=qc, pressure=pressure), predicted)
+    seen = replace(observations, qc=qc, pressure=pressure)
+    return Background(ensemble, seen, predicted, window_start=early)
 
 
-@communicator.together
+@communicator.together_keeping("shares", "progress")
 def _observe(
     decomposition: Decomposition,
     source: Source,
     time: datetime,
     times: list[datetime],
+    window_start: datetime | None,
     operators: Callable[[], Operators],
     *,
     shares: Sequence[tuple[Ints, Observations]] = (),
     progress: Progress = silent,
-) -> tuple[SharedEnsemble, Ints, Floats, Floats]:
+) -> tuple[SharedEnsemble, SharedEnsemble | None, Ints, Floats, Floats]:
     rows, observations = communicator.scatter(shares)
+    early = None
 
     def states() -> Iterator[Ensemble]:
+        nonlocal early
         for number, state in enumerate(by_columns(decomposition, source, times), 1):
             progress("forecast", number / len(times))
+            if state.time == window_start:
+                early = SharedEnsemble(decomposition, without_diagnosed(state))
             yield state
 
     part, seen, predicted = observe_states(
@@ -86,4 +111,4 @@ def _observe(
     )
     parts: list[Any] = [seen.qc, seen.pressure, predicted]
     qc, pressure, predicted = (assemble(communicator.gather((rows, values))) for values in parts)
-    return SharedEnsemble(decomposition, part), qc, pressure, predicted  # type: ignore[return-value]
+    return SharedEnsemble(decomposition, part), early, qc, pressure, predicted  # type: ignore[return-value]

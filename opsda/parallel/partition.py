@@ -11,7 +11,7 @@ _SAMPLES = 1500
 
 
 def expected_work(columns: Floats, observations: Floats, reach: float) -> Floats:
-    """Of each column. Positions are unit vectors, and `reach` is in radians."""
+    """Estimates the work of each column. Positions are unit vectors, and `reach` is in radians."""
     samples = columns[np.random.default_rng(0).permutation(len(columns))[:_SAMPLES]]
     tree = KDTree(samples)
     counts = np.bincount(tree.query(observations)[1], minlength=len(samples))
@@ -20,7 +20,7 @@ def expected_work(columns: Floats, observations: Floats, reach: float) -> Floats
 
 
 def owners(columns: Floats, work: Floats, ranks: int) -> Ints:
-    """Compact parts of equal work, by cutting across the longest side again and again."""
+    """Cuts the columns into compact parts of equal work, across the longest side each time."""
     owner = np.empty(len(columns), np.int32)
     pending = [(np.arange(len(columns)), 0, ranks)]
     while pending:
@@ -38,7 +38,7 @@ def owners(columns: Floats, work: Floats, ranks: int) -> Ints:
 
 
 def within_reach(positions: Floats, columns: Floats, reach: float) -> Ints:
-    """The positions that are within `reach` of any column, along a chord, and so along an arc."""
+    """Finds the positions within `reach` of any column along a chord, and so along an arc."""
     centre = columns.mean(axis=0)
     extent = np.linalg.norm(columns - centre, axis=1).max()
     near = np.flatnonzero(np.linalg.norm(positions - centre, axis=1) <= extent + reach)

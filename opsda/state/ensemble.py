@@ -75,15 +75,35 @@ class Ensemble:
 
 
 def described(state: Ensemble) -> Iterator[tuple[Field, Floats]]:
-    """Each field's record and values. One without a record has no unit, role or bounds."""
-    deepest = max((values.shape[1] for values in state.fields.values()), default=1)
-    for name, values in state.fields.items():
-        record = state.records.get(name) or FIELDS.get(name) or Field(name)
-        if values.shape[1] < deepest and not record.at_surface:
-            record = replace(record, at_surface=True)
-        yield record, values
+    """Yields each field's record and values. One without a record has no unit, role or bounds.
+
+    A field with fewer levels than the air's temperature lies at the surface.
+    """
+    records = [state.records.get(name) or FIELDS.get(name) or Field(name) for name in state.fields]
+    levels = next((state[r.name].shape[1] for r in records if r.role is Role.TEMPERATURE), 0)
+    for record, values in zip(records, state.fields.values(), strict=True):
+        is_shallow = values.shape[1] < levels and not record.at_surface
+        yield replace(record, at_surface=True) if is_shallow else record, values
 
 
 def with_role(state: Ensemble, role: Role) -> Floats | None:
-    """The values of the first field that has this role, if any has."""
+    """Finds the values of the first field that has this role, if any has."""
     return next((values for record, values in described(state) if record.role is role), None)
+
+
+def without_diagnosed(state: Ensemble) -> Ensemble:
+    """Leaves out the fields that a model only reports, such as its rain. Shares the arrays."""
+    kept = {r.name: values for r, values in described(state) if r.role is not Role.DIAGNOSED}
+    return replace(state, fields=kept)
+
+
+def keep_in_bounds(state: Ensemble) -> None:
+    """Clips each field to its bounds, in place."""
+    for record, values in described(state):
+        if record.is_bounded:
+            values.clip(record.lower, record.upper, out=values)
+
+
+def difference(first: Ensemble, second: Ensemble) -> Ensemble:
+    """Subtracts each field of the second from the first's, as for an increment."""
+    return replace(first, fields={name: first[name] - second[name] for name in first.fields})

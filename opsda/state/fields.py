@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from math import inf
 
+from opsda.physics import CP_DRY, LATENT_HEAT, R_DRY
+
 
 class Role(StrEnum):
     """What a field means to the methods that treat some fields in a special way."""
@@ -56,11 +58,12 @@ class Field:
 
     @property
     def is_bounded(self) -> bool:
+        """Whether it has a lower or an upper bound."""
         return self.lower > -inf or self.upper < inf
 
 
 # The moist total energy (Ehrendorfer et al. 1999), about 280 K and 1000 hPa.
-_CP, _R, _LATENT_HEAT, _TEMPERATURE, _PRESSURE = 1004.6, 287.05, 2.5e6, 280.0, 1e5
+_TEMPERATURE, _PRESSURE = 280.0, 1e5
 
 TEMPERATURE = Field(
     "temperature",
@@ -68,7 +71,7 @@ TEMPERATURE = Field(
     "air_temperature",
     role=Role.TEMPERATURE,
     limits=(50, 500),
-    energy=_CP / _TEMPERATURE,
+    energy=CP_DRY / _TEMPERATURE,
     stored_name="T",
     symbol="T",
 )
@@ -92,7 +95,7 @@ SPECIFIC_HUMIDITY = Field(
     role=Role.VAPOUR,
     lower=0.0,
     limits=(-0.2, 0.2),
-    energy=_LATENT_HEAT**2 / (_CP * _TEMPERATURE),
+    energy=LATENT_HEAT**2 / (CP_DRY * _TEMPERATURE),
     stored_name="Q",
     symbol="q",
     shown=("g/kg", 1000.0),
@@ -104,7 +107,7 @@ SURFACE_PRESSURE = Field(
     at_surface=True,
     role=Role.SURFACE_PRESSURE,
     limits=(2e4, 1.5e5),
-    energy=_R * _TEMPERATURE / _PRESSURE**2,
+    energy=R_DRY * _TEMPERATURE / _PRESSURE**2,
     stored_name="PS",
     symbol="ps",
     shown=("hPa", 0.01),
@@ -133,6 +136,9 @@ FIELDS = {
         _at_surface("precipitation", "kg/m2", "precipitation_amount", Role.DIAGNOSED),
         _at_surface("sea_level_pressure", "Pa", "air_pressure_at_mean_sea_level", Role.DIAGNOSED),
         _at_surface("surface_geopotential", "m2/s2", "surface_geopotential", Role.DIAGNOSED),
+        _at_surface("orography", "m", "surface_altitude", Role.DIAGNOSED),
+        _at_surface("wind_speed_10m", "m/s", "wind_speed", Role.DIAGNOSED),
+        Field("wind_speed", "m/s", "wind_speed", role=Role.DIAGNOSED),
         Field("geopotential_height", "m", "geopotential_height", role=Role.DIAGNOSED),
         Field("relative_humidity", "1", "relative_humidity", role=Role.DIAGNOSED, shown=("%", 100)),
         Field(

@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from opsda.cycle.assimilation import Feedback, Inflation, analyse
+from opsda.cycle.assimilation import assimilate_window
+from opsda.cycle.carried.inflation import Inflation
+from opsda.cycle.carried.states import Carried
+from opsda.cycle.rules import FilterRules
 from opsda.cycle.settings import FilterSettings
-from opsda.ingest.qc.screening import Screen
+from opsda.cycle.store.feedback import Feedback
 from opsda.models.interface import Model
 from opsda.obs.observations import Observations
 from opsda.operators.window import forecast_through_window, window
+from opsda.parallel import communicator
+from opsda.parallel.ensemble import SharedEnsemble
+from opsda.parallel.observing import Background
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats
 from opsda.support.blas import one_blas_thread
 from opsda.support.errors import OpsdaError
-from opsda.support.terminal import silent
 from opsda.support.times import iso
 
 
@@ -27,6 +31,8 @@ class BlowUpError(OpsdaError):
 
 @dataclass(frozen=True, eq=False)
 class Step:
+    """What one cycle gave."""
+
     background: Ensemble
     predicted: Floats
     """H of each background member, by row of the feedback."""
@@ -44,25 +50,25 @@ def cycle_in_memory(
     settings: FilterSettings,
     prepared: bool = False,
 ) -> Iterator[Step]:
-    """One cycle for each of `windows`, with the driver's screening and analysis, and its bits.
+    """Runs a cycle for each of `windows`, with the driver's screening and analysis, and its bits.
 
     Runs that share their observations can put them through `Screen.prepare` once, and say so.
     """
-    screen, interval = Screen(settings.observations, settings.qc, Path()), settings.cycle.interval
-    carried = None
+    rules, interval, carried = FilterRules(settings), settings.cycle.interval, Carried()
     for arrived in windows:
         time = ensemble.time + interval
-        with one_blas_thread():
-            observations = arrived if prepared else screen.prepare(arrived, window(time, interval))
+        with one_blas_thread(), communicator.alone():
+            if not prepared:
+                arrived = rules.screen.prepare(arrived, window(time, interval))
             background, observations, predicted = forecast_through_window(
-                model, domain, ensemble, time, observations
+                model, domain, ensemble, time, arrived, rules.screen.operators
             )
             if failed := np.count_nonzero(~background.plausible_members()):
                 raise BlowUpError(f"{failed} members blew up before {iso(time)}")
-            observations, _ = screen.against_background(observations, predicted, time)
             ensemble = background.copy()
-            feedback, inflation = analyse(
-                domain, ensemble, observations, predicted, carried, settings, silent
+            shared = SharedEnsemble(rules.decompose(domain, observations), ensemble)
+            analysis = assimilate_window(
+                Background(shared, observations, predicted), carried, rules
             )
-        carried = inflation.next if settings.inflation.adaptive_sd else None
-        yield Step(background, predicted, ensemble, feedback, inflation)
+        carried = analysis.carried
+        yield Step(background, predicted, ensemble, analysis.feedback, analysis.inflation)

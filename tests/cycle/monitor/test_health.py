@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from opsda.cycle.assimilation import Feedback, Inflation
+from opsda.cycle.carried.inflation import Inflation
 from opsda.cycle.commands import status
 from opsda.cycle.monitor import health, statistics
 from opsda.cycle.monitor.log import Log
+from opsda.cycle.store.feedback import Feedback
 from opsda.obs.observations import QC, Variable
 from opsda.support.times import iso
 from support.atmosphere import observations

@@ -4,7 +4,7 @@ import numpy as np
 
 from opsda.letkf.analysis import Method
 from opsda.letkf.localization import Localization
-from opsda.methods.update import Update, assimilate
+from opsda.methods.update import update_state
 from opsda.obs.observations import Variable
 from opsda.operators.window import forecast_through_window
 from opsda.support.times import HOUR
@@ -42,8 +42,8 @@ def test_a_later_observation_corrects_the_analysis_through_the_covariance_in_tim
     report = observations(Variable.TEMPERATURE, time="2011-07-25T09", value=283, error=1, **PLACE)
     ensemble, report, y = forecast_through_window(Warming(), DOMAIN, START, TIME, report)
     x = ensemble["temperature"][COLUMN, 0].copy()
-    outcome = assimilate(
-        DOMAIN, ensemble, report, y, 1.0, Update(Method(Localization(5e5, 0.2, 6.371e6)))
+    outcome = update_state(
+        DOMAIN, ensemble, report, y, 1.0, Method(Localization(5e5, 0.2, 6.371e6))
     )
     covariance = np.cov(x, y[0])
     gains = covariance[1] / (covariance[1, 1] + 1) * (283 - y.mean())

@@ -42,4 +42,4 @@ def test_a_perfect_gaussian_ensemble_has_flat_ranks_and_the_known_crps():
 
 def test_inflation_falls_back_only_where_nothing_is_observed():
     sums = np.array([[0, 0, 0], [0, 0, 0], [0, 0.5, 3]])
-    np.testing.assert_allclose(forget(np.full(3, 2.0), sums, 1.0), [1.9, 1.95, 2])
+    np.testing.assert_allclose(forget(np.full(3, 2.0), sums[2], 1.0), [1.9, 1.95, 2])

@@ -12,13 +12,13 @@ import numpy as np
 
 from opsda.grids.sphere import unit_vectors
 from opsda.impact.perturbations import at_observations
-from opsda.letkf.analysis import Method, Target, analyse
+from opsda.letkf.analysis import Method, analyse
 from opsda.letkf.localization import REACH, Localization, Points
 from opsda.letkf.network import LocalObservations
-from opsda.methods.update import grid_points
+from opsda.methods.update import grid_points, targets_of
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.physics import EARTH_RADIUS
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats
 from opsda.verify.twin.geography import earth
 from opsda.verify.twin.weather import require_sound
@@ -88,14 +88,7 @@ class Twin:
         predicted = self.observe(background, lon, lat)
         local_obs = LocalObservations(sites, predicted, values, np.full(len(lon), ERROR))
         method, analysis = Method(localization, threads=self.threads), background.copy()
-        targets = [
-            Target(
-                analysis[name],
-                first_level=LEVELS if name == "surface_pressure" else 0,
-                floor=0 if name == "specific_humidity" else -np.inf,
-            )
-            for name in ATMOSPHERE
-        ]
+        targets = list(targets_of(analysis, LEVELS).values())
         analyse(targets, grid_points(self.domain, background), local_obs, inflation, method)
         factors = np.full(len(lon), inflation)
         perturbations = at_observations(local_obs, predicted, sites, factors, method)

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
-from opsda.cycle.land.analysis import LandScreen, analyse_land, observe
+from opsda.cycle.assimilation import assimilate_window
+from opsda.cycle.carried.states import Carried
+from opsda.cycle.land.analysis import LandRules, observe
 from opsda.cycle.settings import FilterSettings
+from opsda.cycle.store.records import summarise
 from opsda.land.grid import LandGrid, Soil
 from opsda.land.model import FIELD, SoilModel
 from opsda.land.rain import Perturbed, Storms, perturb_moisture
@@ -61,16 +63,17 @@ def run_seed(set_up: SetUp, seed: int, progress: Progress) -> dict[str, Any]:
     results: dict[str, Any] = {"stations": stations}
     for name, inflation in RUNS.items():
         settings = FilterSettings.model_validate({"land": {"inflation": inflation or 1.0}})
-        screen, ensemble = LandScreen(settings, Path()), Ensemble(START, {FIELD: first[..., 1:]})
+        rules, ensemble = LandRules(settings), Ensemble(START, {FIELD: first[..., 1:]})
         squares: list[Floats] = []
         variances, clipped = [], np.zeros(2)
         for truth, observations in zip(truths, measured, strict=True):
             progress(f"seed {seed}, {name}", len(squares) / set_up.days)
             states = model(2 * seed).forecast(ensemble, [truth.time])
-            ensemble, observations, predicted = observe(grid, states, truth.time, observations)
+            background = observe(soil, states, truth.time, observations)
+            ensemble = background.ensemble.part
             if inflation:
-                observations, _ = screen.against_background(observations, predicted)
-                water = analyse_land(soil, ensemble, observations, predicted, settings)[1]["water"]
+                analysis = assimilate_window(background, Carried(), rules)
+                water = summarise(analysis, settings)["water"]
                 clipped += water["added_mm"], water["removed_mm"]
             squares.append((ensemble.mean()[FIELD] - truth[FIELD])[..., 0] ** 2)
             variances.append(ensemble[FIELD].var(axis=-1, ddof=1).mean(axis=0))

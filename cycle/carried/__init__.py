@@ -1,0 +1,1 @@
+"""What each analysis learns for the next: adaptive inflation, and biases."""

@@ -1,0 +1,77 @@
+"""The one form of all that is carried from cycle to cycle.
+
+Each state has a file of its own in the cycle's folder, and so is checksummed, rewound and versioned
+with the cycle. A state only puts its arrays in that file, and gets them from it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, Self
+
+from opsda.cycle.carried.inflation import Inflation
+from opsda.cycle.carried.model_bias import Corrected, ModelBias
+from opsda.cycle.settings import FilterSettings
+from opsda.cycle.store.run import INFLATION, MODEL_BIAS, Run
+from opsda.cycle.store.states import create_stored, open_stored
+from opsda.cycle.store.stored_domain import get_domain
+from opsda.parallel.observing import Source
+from opsda.state.domain import Domain
+from opsda.support.errors import InputError
+
+STATES: dict[str, tuple[str, Any]] = {
+    INFLATION: ("inflation", Inflation),
+    MODEL_BIAS: ("model_bias", ModelBias),
+}
+"""By the name of its file: each state's attribute of `Carried`, and its class."""
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """What the analyses so far have learned. A state that is None starts anew."""
+
+    inflation: Inflation | None = None
+    model_bias: ModelBias | None = None
+
+    @classmethod
+    def read(cls, paths: Mapping[str, Path], domain: Domain) -> Self:
+        """Reads the states in these files, which are given by their names in `STATES`."""
+        found = {}
+        for name, path in paths.items():
+            attribute, kind = STATES[name]
+            with open_stored(path) as file:
+                try:
+                    found[attribute] = kind.get(file)
+                    theirs = get_domain(file)
+                except (LookupError, ValueError) as error:
+                    raise InputError(f"{path}: is not the {name} of an analysis: {error}") from None
+            if (len(theirs.grid), len(theirs.levels)) != (len(domain.grid), len(domain.levels)):
+                raise InputError(f"{path}: is not for these members' grid and levels")
+        return cls(**found)
+
+    @classmethod
+    def of_cycle(cls, run: Run, time: datetime, domain: Domain) -> Self:
+        """Reads what that cycle left, as far as today's settings go on with it."""
+        summary = run.summary(time)
+        names = [name for name in wanted(run.settings) if name in summary["files"]]
+        if summary["settings"]["inflation"]["factor"] != run.settings.inflation.factor:
+            names = [name for name in names if name != INFLATION]
+        return cls.read({name: run.file(time, name) for name in names}, domain)
+
+    def correcting(self, source: Source, time: datetime, interval: timedelta) -> Source:
+        """Takes the model's bias, if one was learned, out of a forecast to that analysis."""
+        return Corrected(source, self.model_bias, time, interval) if self.model_bias else source
+
+    def write(self, folder: Path, domain: Domain, time: datetime) -> None:
+        """Writes each state that there is, for the analysis of that time."""
+        for name, (attribute, kind) in STATES.items():
+            if (state := getattr(self, attribute)) is not None:
+                with create_stored(folder / name, domain, time, kind.TITLE) as file:
+                    state.put(file)
+
+
+def wanted(settings: FilterSettings) -> list[str]:
+    """Names the files whose states these settings carry on."""
+    is_on = {INFLATION: settings.inflation.adaptive_sd > 0, MODEL_BIAS: settings.model_bias.correct}
+    return [name for name in STATES if is_on[name]]

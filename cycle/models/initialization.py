@@ -1,0 +1,70 @@
+"""How the built-in model takes a cycle's analysis without ringing.
+
+It filters the increment alone, or adds it gradually through the window (Bloom et al. 1996). Either
+way the background's own fast waves stay, and so do its tides.
+"""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from opsda.cycle.carried.model_bias import ModelBias, corrected
+from opsda.cycle.settings import Settings
+from opsda.cycle.store.run import BACKGROUND, MODEL_BIAS, WINDOW_START
+from opsda.cycle.store.states import open_stored, read_state
+from opsda.models.interface import Forcing
+from opsda.models.primitive.model import PrimitiveModel
+from opsda.state.ensemble import Ensemble, difference, keep_in_bounds
+from opsda.support.arrays import Floats
+from opsda.support.times import HOUR
+
+
+def is_incremental(settings: Settings, time: datetime) -> bool:
+    """Tells whether the analysis of that time is taken as an increment to its background.
+
+    The first ensemble has no background, and a cycle that ran in place has left its own behind.
+    """
+    has_background = time != settings.cycle.start and settings.max_iterations(time) == 1
+    return settings.analysis.initialization != "state" and has_background
+
+
+def window_start(settings: Settings, time: datetime) -> datetime | None:
+    """The hour from which the increment of that analysis is added gradually, if it is."""
+    half = settings.cycle.interval // (2 * HOUR) * HOUR
+    is_gradual = settings.analysis.initialization == "iau" and is_incremental(settings, time)
+    return time - half if is_gradual and half else None
+
+
+def initialized(
+    model: PrimitiveModel,
+    analysis: Ensemble,
+    folder: Path,
+    members: slice,
+    gradually_over: timedelta | None,
+) -> tuple[Ensemble, list[Forcing]]:
+    """Gives the state to start from and what to add on the way, for the analysis in `folder`.
+
+    `gradually_over` is the cycle's interval, where a forecast may begin before the analysis.
+    """
+    background = read_state(folder / BACKGROUND, members)[1]
+    increment = difference(analysis, background)
+    if not gradually_over or not (folder / WINDOW_START).exists():
+        filtered = model.filter_increment(background, increment)
+        start = replace(analysis, fields=analysis.fields | _sum(background, filtered))
+        keep_in_bounds(start)
+        return start, []
+    start = read_state(folder / WINDOW_START, members)[1]
+    half = analysis.time - start.time
+    if (folder / MODEL_BIAS).exists():
+        # The stored forecasts hold the correction of the model's bias, which has yet to enter it.
+        with open_stored(folder / MODEL_BIAS) as file:
+            used = ModelBias.get(file).used
+        so_far = 1 - half / gradually_over
+        start = corrected(start, {name: -so_far * values for name, values in used.items()})
+        for name in used.keys() & increment.fields.keys():
+            increment[name][...] += used[name]
+    return start, [Forcing(increment, start.time, analysis.time + half)]
+
+
+def _sum(state: Ensemble, increment: Ensemble) -> dict[str, Floats]:
+    return {name: state[name] + values for name, values in increment.fields.items()}
