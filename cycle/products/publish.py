@@ -23,7 +23,7 @@ from opsda.support.terminal import Progress, silent
 from opsda.support.times import HOUR
 
 
-@communicator.together
+@communicator.together_keeping("progress")
 def publish(
     run: Run,
     folder: Path,
