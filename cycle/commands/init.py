@@ -8,7 +8,7 @@ import click
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
 from opsda.cycle.settings.settings_file import presets
-from opsda.support.settings import Tables, merge, resolve
+from opsda.support.settings import Tables, merge, parse_overrides, resolve
 from opsda.support.terminal import (
     PATH,
     Command,
@@ -47,9 +47,11 @@ def init(
     operational holds up the spread of an imperfect model, and cold-start is for a first guess from
     another day or year.
     """
-    if not preset and resolve(Settings, {}, "--set", overrides).model.kind == "primitive":
-        preset = "operational"
     tables = presets()[preset] if preset else {}
+    model = parse_overrides(overrides).get("model")
+    if not isinstance(model, dict) or model.get("kind", "primitive") == "primitive":
+        preset = preset or "operational"
+        tables = merge({"model": {"physics": "simple"}}, presets()[preset])
     settings = resolve(Settings, tables, f"preset {preset}" if preset else "--set", overrides)
 
     from opsda.cycle.start.any_model import make_start
@@ -57,10 +59,8 @@ def init(
     from opsda.support.blas import one_blas_thread
 
     require_room(directory)
-    if settings.model.kind == "soil":
-        from opsda.cycle.land.start import init_land
-
-        init_land(directory, sources, settings)
+    if own_init := settings.realm.load("init"):
+        own_init(directory, sources, settings)
         return
     anchored = _anchored(settings, directory)
     settings = resolve(Settings, merge(settings.model_dump(exclude_unset=True), anchored), "--set")
@@ -108,6 +108,8 @@ def _anchored(settings: Settings, directory: Path) -> Tables:
             for old, new in zip(model.command, words, strict=True)
         ]
         changes["model"] = {"command": escaped}
+    if model.sea_file:
+        changes["model"] = {"sea_file": anchor(model.sea_file)}
     if settings.files.grid:
         changes["files"] = {"grid": [anchor(name) for name in settings.files.grid]}
     if settings.launcher.script:

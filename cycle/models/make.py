@@ -7,7 +7,10 @@ from opsda.state.domain import Domain
 
 
 def make_model(run: Run, domain: Domain, log: Log, first_member: int = 0) -> Model:
-    """`first_member` is the index, in the whole ensemble, of the first member that it is given."""
+    """Returns the model that the run's settings name.
+
+    `first_member` is the index, in the whole ensemble, of the first member that it is given.
+    """
     kind = run.settings.model.kind
     if kind == "python":
         from opsda.cycle.models.python_class import PythonModel
@@ -22,4 +25,5 @@ def make_model(run: Run, domain: Domain, log: Log, first_member: int = 0) -> Mod
 
     from opsda.models.primitive.model import PrimitiveModel
 
-    return PrimitiveModel(domain, threads=run.settings.analysis.threads)
+    settings = run.settings
+    return PrimitiveModel(domain, physics=settings.model.physics, threads=settings.analysis.threads)

@@ -13,7 +13,7 @@ from opsda.support.settings import Duration, Name, Section, Words, refuse_other_
 from opsda.support.times import HOUR
 
 MODEL_KEYS = {
-    "primitive": ("ne", "levels"),
+    "primitive": ("ne", "levels", "physics", "sea_file"),
     "python": ("ne", "levels", "name", "options"),
     "command": ("command", "output", "timeout", "retries"),
     "soil": (),
@@ -38,6 +38,17 @@ class ModelSettings(Section):
         "are 30°/ne apart.",
     )
     levels: int = Field(20, ge=2, le=200, description="The number of levels of such a model.")
+    physics: Literal["full", "simple"] = Field(
+        "simple",
+        description='The built-in model\'s physics. "full", which opsda init writes, has land, sea, '
+        'radiation, convection and rain. "simple" relaxes to an idealized climate.',
+    )
+    sea_file: Name | None = Field(
+        None,
+        description="A GRIB or NetCDF file with sea-surface temperature, and sea ice if you have "
+        "it, for the full physics. Each cycle reads it anew, so it can be replaced at any time. "
+        "Unset, the first analysis's sea follows the seasons.",
+    )
     name: Name | None = Field(
         None,
         description='The Python class: "package.module:Class", "file.py:Class" (from the run '
@@ -63,6 +74,8 @@ class ModelSettings(Section):
     @model_validator(mode="after")
     def _usable(self) -> Self:
         refuse_other_kinds(self, self.kind, MODEL_KEYS)
+        if self.sea_file and self.physics != "full":
+            raise ValueError(f'sea_file is for physics = "full", but physics is "{self.physics}"')
         if self.kind == "python" and not self.name:
             raise ValueError('kind is "python", so name must be set, such as "mymodel.py:Model"')
         if self.kind == "command" and not self.command:

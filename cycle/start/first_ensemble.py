@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from opsda.cycle.start.surface import make_surface
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
@@ -19,6 +21,7 @@ from opsda.ingest.fields.quantities import UNITS
 from opsda.ingest.fields.states import State, gather
 from opsda.initial.members import Members, as_it_is, balanced_copies, climatological_copies
 from opsda.models.primitive.orography import smooth_orography
+from opsda.models.primitive.physics.scheme import first_ground_temperature
 from opsda.state.domain import Domain
 from opsda.state.ensemble import ATMOSPHERE, Ensemble
 from opsda.support.arrays import Floats
@@ -41,11 +44,13 @@ def first_ensemble(
     perturbations: Literal["balanced", "climatological"],
     amplitude: float = 1.0,
     surface_geopotential: Floats | None = None,
+    with_surface: bool = False,
 ) -> tuple[Domain, Ensemble, list[str]]:
     """The model's domain, its ensemble at `start`, and notes of what was read, derived or assumed.
 
     Without a `start`, the ensemble is at the latest valid time of the files. Without the
-    model's own `surface_geopotential`, the orography comes from the files too.
+    model's own `surface_geopotential`, the orography comes from the files too. `with_surface`
+    adds what the built-in model's full physics needs: land, sea and the ground's temperature.
     """
     _check_request(paths, members, perturbations, amplitude)
     if perturbations == "climatological" and is_regional(grid):
@@ -64,6 +69,11 @@ def first_ensemble(
         stacks = _empty(domain, members)
         for index, (own, copies) in enumerate(_shares(len(states), members, perturbations, notes)):
             profiles = analyses.profiles(states[index])
+            if with_surface and index == 0:
+                fields = [field for file in files for field in file.fields]
+                ground = analyses.orographies[0]
+                surface = make_surface(fields, ground, domain, profiles, start, notes)
+                domain = replace(domain, surface=surface)
             if (top := profiles.pressure[:, 0].max()) > levels.a[0] + 1e5 * levels.b[0]:
                 notes.append(f"above {top / 100:.3g} hPa, a standard atmosphere takes over")
             if own:
@@ -72,6 +82,8 @@ def first_ensemble(
                 random = generator(seed, start, f"first ensemble {index}")
                 _COPIES[perturbations](_part(stacks, copies), domain, profiles, amplitude, random)
     ensemble = _checked(files, stacks, start)
+    if with_surface:
+        ensemble.fields["ground_temperature"] = first_ground_temperature(domain, ensemble)
     return domain, ensemble, list(dict.fromkeys(notes))
 
 

@@ -1,5 +1,6 @@
-"""The mesh, levels and orography in a stored file. They come back bit for bit."""
+"""The mesh, levels, orography, land and sea in a stored file. They come back bit for bit."""
 
+from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
@@ -10,23 +11,39 @@ from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
 from opsda.state.domain import Domain
+from opsda.state.surface import Surface
 
 ON_MESH = {"coordinates": "time lat lon", "mesh": "mesh", "location": "node"}
 """The attributes of a variable on the columns."""
 _P0 = 1e5
+_SURFACE = {
+    "land": ("LANDFRAC", "1", "share of the column that is land"),
+    "subgrid_height": ("SGH", "m", "standard deviation of the height within the column"),
+    "wetness": ("WETNESS", "1", "how freely the land evaporates"),
+    "sea_temperature": ("SST", "K", "temperature of the sea at sea_time"),
+    "sea_ice": ("ICEFRAC", "1", "share of the sea that is frozen at sea_time"),
+}
+"""The variable, unit and description of each array of a `Surface`."""
 
 _cubed_sphere = lru_cache(maxsize=2)(CubedSphere)
 
 
 def put_domain(file: netCDF4.Dataset, domain: Domain) -> None:
+    """Writes the domain into an open file."""
     _put_mesh(file, domain.grid)
     ground = np.asarray(domain.surface_geopotential)
     name = "surface_geopotential"
     put(file, "PHIS", ("ncol",), ground, standard_name=name, units="m2/s2", **ON_MESH)
     _put_levels(file, domain.levels)
+    if domain.surface:
+        file.sea_time = domain.surface.sea_time.astimezone(UTC).isoformat()
+        for key, (name, unit, text) in _SURFACE.items():
+            values = getattr(domain.surface, key)
+            put(file, name, ("ncol",), values, long_name=text, units=unit, **ON_MESH)
 
 
 def get_domain(file: netCDF4.Dataset) -> Domain:
+    """Reads the domain that `put_domain` wrote."""
     grid: Mesh
     if "ne" in file.ncattrs():
         grid = _cubed_sphere(int(file.ne))
@@ -35,7 +52,11 @@ def get_domain(file: netCDF4.Dataset) -> Domain:
         cells[:, 3] = np.where(cells[:, 3] < 0, cells[:, 2], cells[:, 3])
         grid = Mesh(file["lon"][:], file["lat"][:], cells, file["area"][:])
     names = [name for name in ("hyam_pa", "hybm", "hyai_pa", "hybi") if name in file.variables]
-    return Domain(grid, HybridLevels(*(file[name][:] for name in names)), file["PHIS"][:])
+    levels, surface = HybridLevels(*(file[name][:] for name in names)), None
+    if "sea_time" in file.ncattrs():
+        arrays = {key: file[name][:] for key, (name, _, _) in _SURFACE.items()}
+        surface = Surface(**arrays, sea_time=datetime.fromisoformat(file.sea_time))
+    return Domain(grid, levels, file["PHIS"][:], surface)
 
 
 def _put_mesh(file: netCDF4.Dataset, grid: Mesh) -> None:
@@ -90,6 +111,7 @@ def _put_levels(file: netCDF4.Dataset, levels: HybridLevels) -> None:
 def put(
     file: netCDF4.Dataset, name: str, dimensions: tuple[str, ...], values: Any, **attributes: Any
 ) -> None:
+    """Writes one variable with its attributes."""
     variable = file.createVariable(name, values.dtype, dimensions, fill_value=False)
     variable.setncatts(attributes)
     if values.size:

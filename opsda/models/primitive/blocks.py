@@ -56,6 +56,11 @@ class Packer:
             )
         return np.ascontiguousarray(state[record.name], np.float32)
 
+    def lanes_of(self, field: Floats, index: int) -> Floats:
+        """Returns a surface field's (column, lane) for one block. Spare lanes repeat the last."""
+        members = np.arange(index * self.lanes, (index + 1) * self.lanes)
+        return np.take(field[:, 0], members, axis=1, mode="clip")
+
     def checked(self, forcing: Forcing, members: int, records: tuple[Field, ...]) -> Forcing:
         """Returns the forcing with each of these fields as the kernels read it."""
         increment = forcing.increment

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property, partial
 from itertools import pairwise
 from math import ceil, gcd
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from opsda.models.primitive.dynamics import Dynamics, Stepper
 from opsda.models.primitive.elements import Elements
 from opsda.models.primitive.forcing import climate
 from opsda.models.primitive.levels import MAX_LEVELS, MIN_LEVELS
+from opsda.models.primitive.physics.scheme import GROUND_TEMPERATURE, FullPhysics, Row
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.state.fields import REQUIRED
@@ -27,13 +29,15 @@ from opsda.support.simd import thread_count
 from opsda.support.times import HOUR, iso
 
 MIN_NE = 2
-_STEPS_PER_FORCING = 6
+_STEPS_PER_PHYSICS = 6
 
 
 class PrimitiveModel:
     """The moist hydrostatic primitive equations on the cubed sphere.
 
     Args:
+        physics: "full" needs a domain with a `surface`. Its states also have ground_temperature,
+            and its forecasts the precipitation since their start.
         forcing: if false the flow is adiabatic and frictionless, and humidity is only carried.
         balance: whether each forecast that is given no `Forcing` first takes fast gravity waves,
             unstable layers and supersaturation out of its whole starting state.
@@ -44,10 +48,13 @@ class PrimitiveModel:
         self,
         domain: Domain,
         *,
+        physics: Literal["full", "simple"] = "simple",
         forcing: bool = True,
         balance: bool = True,
         threads: int | None = None,
     ) -> None:
+        if physics not in ("full", "simple"):
+            raise InputError(f'physics is {physics!r}; it must be "full" or "simple"')
         self.domain = domain
         self._elements = Elements(_checked_grid(domain))
         self._has_physics, self._balances = forcing, balance
@@ -56,6 +63,8 @@ class PrimitiveModel:
         )
         self._kernel = self._dynamics.kernel
         self._packer = Packer(self._dynamics, len(domain.grid))
+        is_full = forcing and physics == "full"
+        self._full = FullPhysics(domain, self._dynamics, self._packer) if is_full else None
 
     @property
     def time_step(self) -> float:
@@ -76,17 +85,20 @@ class PrimitiveModel:
         hours = _whole_hours(start.time, times)
         members, origin = start.members, start.time
         given = [forcing] if isinstance(forcing, Forcing) else forcing or []
-        forcings = [self._packer.checked(each, members, REQUIRED) for each in given]
+        records = (*REQUIRED, GROUND_TEMPERATURE)
+        forcings = [self._packer.checked(each, members, records) for each in given]
         blocks = self._packer.pack(start)
+        grounds = self._full.pack(start) if self._full else []
         del start  # so that the caller can free it
         steppers = self._steppers(len(blocks))
         if self._balances and forcing is None:
             _for_each(blocks, steppers, partial(self._balance, self._balancer))
         for time, (done, due) in zip(times, pairwise([0, *hours]), strict=True):
             for hour in range(done, due):
-                advance = partial(self._advance_an_hour, origin + hour * HOUR, forcings)
+                advance = partial(self._advance_an_hour, origin + hour * HOUR, forcings, grounds)
                 _for_each(blocks, steppers, advance)
-            yield Ensemble(time, self._packer.unpack(blocks, members))
+            fields = self._full.unpack(grounds, members) if self._full else {}
+            yield Ensemble(time, self._packer.unpack(blocks, members) | fields)
 
     def filter_increment(self, background: Ensemble, increment: Ensemble) -> Ensemble:
         """Returns the increment without the fast gravity waves that it would set off.
@@ -131,7 +143,13 @@ class PrimitiveModel:
             balancer.apply(block, stepper)
 
     def _advance_an_hour(
-        self, time: datetime, forcings: list[Forcing], index: int, block: Floats, stepper: Stepper
+        self,
+        time: datetime,
+        forcings: list[Forcing],
+        grounds: list[Floats],
+        index: int,
+        block: Floats,
+        stepper: Stepper,
     ) -> None:
         steps, levels = self._dynamics.steps_per_hour, self._dynamics.levels
         change = None
@@ -142,14 +160,23 @@ class PrimitiveModel:
                 self._kernel.add_increment(
                     forcing.increment.fields, first, weight, block, change, levels, stepper.threads
                 )
-        for group in np.array_split(np.arange(steps), ceil(steps / _STEPS_PER_FORCING)):
+                if self._full:
+                    warming = self._packer.lanes_of(
+                        forcing.increment[GROUND_TEMPERATURE.name], index
+                    )
+                    grounds[index][:, Row.TEMPERATURE] += weight * steps * warming
+        for group in np.array_split(np.arange(steps), ceil(steps / _STEPS_PER_PHYSICS)):
             for _ in group:
                 if change is not None:
                     with np.errstate(all="ignore"):
                         block += change
                 stepper.step(block)
-            if self._has_physics:
-                target = climate(self.domain.grid.lat, time, len(group) * self.time_step)
+            seconds = len(group) * self.time_step
+            if self._full:
+                now = time + timedelta(seconds=(group[-1] + 1) * self.time_step)
+                self._full.advance(block, grounds[index], now, seconds, stepper.threads)
+            elif self._has_physics:
+                target = climate(self.domain.grid.lat, time, seconds)
                 self._kernel.force(block, levels, target, stepper.threads)
 
 

@@ -1,0 +1,14 @@
+from opsda.models.primitive.records import Records
+from opsda.support.arrays import Floats
+
+def advance(
+    block: Floats,
+    ground: Floats,
+    levels: Records,
+    sites: Records,
+    ozone: Floats,
+    bands: Records,
+    tuning: Records,
+    seconds: float,
+    threads: int,
+) -> None: ...
