@@ -11,7 +11,6 @@ import numpy as np
 from opsda.cycle.assimilation import Analysis
 from opsda.cycle.carried.states import Carried
 from opsda.cycle.models.backgrounds import Backgrounds
-from opsda.cycle.models.forecasts import own_records
 from opsda.cycle.rules import FilterRules, cautions
 from opsda.cycle.store.records import write_ensemble
 from opsda.cycle.store.run import ANALYSIS
@@ -25,7 +24,6 @@ from opsda.parallel.ensemble import SharedEnsemble
 from opsda.parallel.observing import Background, Source, observe
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
-from opsda.state.fields import Field
 from opsda.support.errors import InputError
 from opsda.support.terminal import Progress, silent
 from opsda.support.times import HOUR, iso, to_datetime64
@@ -61,17 +59,16 @@ class AirMembers:
         rules, interval = self.rules, self.rules.settings.cycle.interval
         start, end = map(to_datetime64, window(self.time, interval))
         inside = (start < observations.time) & (observations.time <= end)
-        source = _Described(self.source, own_records(rules.settings.files))
         seen = observe(
             rules.decompose(self.domain, observations),
-            carried.correcting(source, self.time, interval),
+            carried.correcting(self.source, self.time, interval),
             self.time,
             observations[inside],
             rules.operators,
             rules.progress,
         )
         qc, pressure = observations.qc.copy(), observations.pressure.copy()
-        predicted = np.full((len(observations), source.members), np.nan)
+        predicted = np.full((len(observations), self.source.members), np.nan)
         qc[inside], pressure[inside] = seen.observations.qc, seen.observations.pressure
         predicted[inside] = seen.predicted
         return Background(seen.ensemble, replace(observations, qc=qc, pressure=pressure), predicted)
@@ -109,9 +106,10 @@ def _write_members(
 ) -> None:
     whole = ensemble.decomposition.to_members(ensemble.part)
     members = own_members(len(paths), communicator.rank())
+    write = backgrounds.write_increment if increments else backgrounds.write
     for index, member in enumerate(members):
         progress("writing members", index / len(members))
-        backgrounds.write(member, whole.take([index]), paths[member])
+        write(member, whole.take([index]), paths[member])
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,19 +142,3 @@ def is_stored_ensemble(path: Path) -> bool:
         return False
     with open_dataset(path) as file:
         return "opsda_format" in file.ncattrs() and {"member", "ncol"} <= set(file.dimensions)
-
-
-@dataclass(frozen=True, eq=False)
-class _Described:
-    """A `Source` whose states get these records too."""
-
-    source: Source
-    records: dict[str, Field]
-
-    @property
-    def members(self) -> int:
-        return self.source.members
-
-    def read(self, members: range, times: Sequence[datetime]) -> Iterator[Ensemble]:
-        states = self.source.read(members, times)
-        return (replace(state, records=self.records | dict(state.records)) for state in states)

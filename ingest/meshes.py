@@ -8,15 +8,20 @@ from opsda.grids.connectivity import cells_between, cells_of_faces, column_areas
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh, checked_positions
 from opsda.grids.sphere import lon_lat, unit_vectors
-from opsda.ingest.cf.grids import is_position
+from opsda.ingest.cf.grids import degrees, is_position
 from opsda.ingest.cf.variables import Dataset, Variable, attribute, numbers
 from opsda.support.arrays import Floats, Ints
 from opsda.support.errors import InputError
 
 
 def read_mesh(file: Dataset, columns: int) -> Mesh | None:
-    """The mesh for data on that many columns. None if the file describes no mesh."""
-    topologies = file.get_variables_by_attributes(cf_role="mesh_topology", topology_dimension=2)
+    """Reads the mesh for data on that many columns. None if the file describes no mesh."""
+    topologies = [
+        variable
+        for variable in file.variables.values()
+        if attribute(variable, "cf_role") == "mesh_topology"
+        and attribute(variable, "topology_dimension") == "2"
+    ]
     try:
         if "grid_center_lon" in file.variables:
             return _scrip(file)
@@ -28,17 +33,8 @@ def read_mesh(file: Dataset, columns: int) -> Mesh | None:
 
 
 def mesh_of_points(lon: Floats, lat: Floats) -> Mesh:
-    """The cubed sphere if these are its columns, or else a mesh made by triangulation."""
+    """Makes the cubed sphere if these are its columns, or else a mesh by triangulation."""
     return _cubed_sphere(lon, lat) or Mesh.from_points(lon, lat)
-
-
-def degrees(variable: Variable, values: Floats | None = None) -> Floats:
-    """Its values, or others in its unit, in degrees."""
-    units = attribute(variable, "units").lower()
-    values = numbers(variable) if values is None else values
-    # MPAS gives radians without saying so.
-    in_radians = units.startswith("rad") or (not units and variable.name.endswith("Cell"))
-    return np.degrees(values) if in_radians else values
 
 
 def _cubed_sphere(lon: Floats, lat: Floats) -> Mesh | None:
@@ -72,7 +68,7 @@ def _mpas(file: Dataset) -> Mesh:
     lon, lat = checked_positions(degrees(file["lonCell"]), degrees(file["latCell"]))
     triangles = _indices(file["cellsOnVertex"], 1, len(lon))
     cells = cells_of_faces(triangles[(triangles >= 0).all(axis=1)], unit_vectors(lon, lat))
-    radius = float(getattr(file, "sphere_radius", 0))
+    radius = float(attribute(file, "sphere_radius") or 0)
     area = (
         numbers(file["areaCell"]) / radius**2 if radius and "areaCell" in file.variables else None
     )
@@ -82,7 +78,7 @@ def _mpas(file: Dataset) -> Mesh:
 def _ugrid(file: Dataset, topology: Variable, columns: int) -> Mesh:
     lon, lat = _coordinates(file, attribute(topology, "node_coordinates"))
     stored = file[attribute(topology, "face_node_connectivity")]
-    faces = _indices(stored, int(getattr(stored, "start_index", 0)), len(lon))
+    faces = _indices(stored, int(float(attribute(stored, "start_index") or 0)), len(lon))
     if attribute(topology, "face_dimension") == stored.dimensions[1]:
         faces = faces.T
     vectors = unit_vectors(lon, lat)

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Self
 
 from opsda.cycle.models.templates import HOURLY, fill, placeholders
-from opsda.ingest.members.member_files import MemberFiles, open_member
+from opsda.ingest.members.member_files import MemberFiles, times_in
 from opsda.ingest.members.settings import FileSettings
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
@@ -18,6 +18,8 @@ from opsda.support.times import HOUR, iso
 
 @dataclass(frozen=True, eq=False)
 class Backgrounds:
+    """The members of one analysis, at its time and at the others of its window."""
+
     files: MemberFiles
     time: datetime
     """Of the analysis."""
@@ -33,32 +35,50 @@ class Backgrounds:
         time: datetime,
         span: tuple[datetime, datetime],
         settings: FileSettings,
+        slot: timedelta = HOUR,
     ) -> Self:
-        """Other times within `span` are in the files that `hourly` names, or in the members'."""
+        """Finds the members' states at `time`, and at the other slots within `span`.
+
+        Those are in the files that `hourly` names, or else in the members' own.
+        """
         files = MemberFiles.like(members[0], time, settings)
-        reach = (span[1] - time + HOUR / 2) // HOUR
-        hours = [time + n * HOUR for n in range(-reach, reach + 1) if n]
-        own = _times_in(members[0], settings)
+        reach = (span[1] - time + slot / 2) // slot
+        hours = [time + n * slot for n in range(-reach, reach + 1) if n]
+        own = times_in(members[0], settings)
         paths = {hour: members for hour in hours if hour in own and len(own) > 1}
         if hourly is not None:
             paths = _named(hourly, members, hours, settings)
-        warnings = [f"{members[0]} is dated {iso(other)}, not {iso(time)}" for other in own]
-        return cls(files, time, {time: members, **paths}, [] if time in own else warnings[:1])
+        warnings = list(files.adapter.warnings)
+        if own and time not in own:
+            warnings.append(f"{members[0]} is dated {iso(own[0])}, not {iso(time)}")
+        # A nest that follows a storm is elsewhere at other times.
+        moves = files.settings.preset == "wrf"
+        if moved := [h for h in paths if moves and files.difference(paths[h][0], h)]:
+            warnings.append(
+                f"the domain lies elsewhere at {', '.join(map(iso, moved))}, so the observations "
+                "near then are compared with the nearest other time"
+            )
+        paths = {time: members} | {hour: paths[hour] for hour in paths if hour not in moved}
+        for hour, those in paths.items():
+            files.require_one_time(those, hour)
+        return cls(files, time, paths, warnings)
 
     @property
     def domain(self) -> Domain:
+        """The members' columns, levels and orography."""
         return self.files.domain
 
     @property
     def members(self) -> int:
+        """The size of the ensemble."""
         return len(self.paths[self.time])
 
     def nearest(self, time: datetime) -> datetime:
-        """Of two that are as near, the one towards the analysis."""
+        """Finds the nearest time that is stored. Of two, it is the one towards the analysis."""
         return min(self.paths, key=lambda other: (abs(other - time), abs(other - self.time)))
 
     def read(self, members: range, times: Sequence[datetime]) -> Iterator[Ensemble]:
-        """Those members at each of `times`, or at the nearest there is. They may share arrays."""
+        """Reads those members at each of `times`, or at the nearest. They may share arrays."""
         held = None
         for time in times:
             stored = self.nearest(time)
@@ -67,14 +87,13 @@ class Backgrounds:
                 held = self.files.read_all(paths, stored)
             yield replace(held, time=time)
 
+    def write_increment(self, member: int, analysis: Ensemble, path: Path) -> None:
+        """Writes what `write` would add to that member, in the model's own variables."""
+        self.files.write_increment(self.paths[self.time][member], path, analysis, 0)
+
     def write(self, member: int, analysis: Ensemble, path: Path) -> None:
-        """That member's file, with `analysis`, an ensemble of it alone, put in."""
+        """Writes that member's file or folder with `analysis`, an ensemble of it alone, put in."""
         self.files.write(self.paths[self.time][member], path, analysis, 0)
-
-
-def _times_in(path: Path, settings: FileSettings) -> list[datetime]:
-    with open_member(path, settings, None) as member:
-        return member.times
 
 
 def _named(
@@ -89,13 +108,13 @@ def _named(
             "--hourly: {member} counts the member files from 1 as they are given, but they are "
             "not in the order of their numbers; give them in order, or use {name}"
         )
+    # What follows the dot of wrfinput_d01.007 is no file type, and tells the members apart.
+    names = [path.name if path.suffix[1:].isdigit() else path.stem for path in members]
     named: dict[datetime, list[Path]] = {}
     for hour in hours:
         paths = [
-            Path(
-                fill(pattern, {"member": n, "folder": str(p.parent), "name": p.stem, "time": hour})
-            )
-            for n, p in enumerate(members, 1)
+            Path(fill(pattern, {"member": n, "folder": str(p.parent), "name": name, "time": hour}))
+            for n, (p, name) in enumerate(zip(members, names, strict=True), 1)
         ]
         if len(set(paths)) < len(paths):
             raise InputError("--hourly needs {member} or {name}, to tell the members apart")
@@ -107,7 +126,7 @@ def _named(
             continue
         # A name that several hours share does not say which of them the file has.
         is_own = "time" in used and firsts.count(paths[0]) == 1
-        times = _times_in(paths[0], settings)
+        times = times_in(paths[0], settings)
         if hour in times or (is_own and len(times) < 2):
             found[hour] = paths
     if hours and not found:

@@ -18,7 +18,7 @@ from opsda.cycle.models.slurm import SlurmLauncher
 from opsda.cycle.models.templates import fill
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.store.run import Run, sha256
-from opsda.ingest.members.member_files import MemberFiles
+from opsda.ingest.members.member_files import MemberFiles, dated_apart, usual_date
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.support.errors import InputError
@@ -28,7 +28,7 @@ from opsda.support.times import HOUR, format_duration, iso, stamp
 
 @dataclass(frozen=True)
 class CommandModel:
-    """A member that fails comes back as NaN, after a warning that says why."""
+    """Runs the user's command for each member. One that fails comes back as NaN, with a warning."""
 
     run: Run
     domain: Domain
@@ -38,6 +38,7 @@ class CommandModel:
     """A run that takes the work and the logs, for a forecast that must not disturb this one."""
 
     def forecast(self, start: Ensemble, times: Sequence[datetime]) -> Iterator[Ensemble]:
+        """Runs every member to the last of `times`, and yields the ensemble at each."""
         later = [time for time in times if time > start.time]
         if len(later) < len(times):
             yield start.copy()
@@ -54,6 +55,8 @@ class _Forecast:
         self.first = model.first_member + 1
         self.members = range(self.first, self.first + start.members)
         self.finished: dict[int, Attempt] = {}
+        self.usual: dict[datetime, datetime] = {}
+        """For each hour, the date that the members' files give it."""
         origin = next(self.run.times())
         example = self.run.folder(origin) / restarts.RESTARTS / "001.nc"
         self.files = MemberFiles.like(
@@ -73,14 +76,18 @@ class _Forecast:
         if self.finished:
             self.log.info("member", f"{len(self.finished)} members have finished already")
         for tries_left in reversed(range(self.settings.retries + 1)):
+            sequel = "; trying again" if tries_left else ""
             attempts = [self._prepare(n, keys[n]) for n in self.members if n not in self.finished]
             if attempts:
                 launcher.run(attempts)
             for attempt in attempts:
                 if failure := attempt.failure() or self._missing(attempt):
-                    self._give_up(attempt, failure, "; trying again" * bool(tries_left))
+                    self._give_up(attempt, failure, sequel)
                 else:
                     self.finished[attempt.member] = attempt
+            for attempt, failure in self._misdated():
+                self._give_up(attempt, failure, sequel)
+        self._warn_of_offset()
 
     def read(self, time: datetime) -> Ensemble:
         fields = {name: np.full_like(field, np.nan) for name, field in self.start.fields.items()}
@@ -93,7 +100,7 @@ class _Forecast:
             for name, field in fields.items():
                 with np.errstate(over="ignore"):
                     field[..., member - self.first] = state[name]
-        ensemble = Ensemble(time, fields)
+        ensemble = Ensemble(time, fields, self.files.adapter.records)
         sound = ensemble.plausible_members()
         for member, attempt in list(self.finished.items()):
             if not sound[member - self.first]:
@@ -169,6 +176,34 @@ class _Forecast:
                 return f"did not write {path.relative_to(attempt.output)} (it wrote {written})"
         return None
 
+    def _date(self, attempt: Attempt, time: datetime) -> datetime | None:
+        try:
+            return self.files.date(self._output(attempt, time), time)
+        except InputError:
+            return None  # reading it will say what is wrong
+
+    def _misdated(self) -> list[tuple[Attempt, str]]:
+        """The tries that wrote a state of another time than the others did."""
+        found: dict[int, tuple[Attempt, str]] = {}
+        for time in self.times:
+            dates = {n: self._date(attempt, time) for n, attempt in self.finished.items()}
+            self.usual[time] = usual = usual_date(list(dates.values()), time)
+            for member, date in dates.items():
+                if date and date != usual and member not in found:
+                    attempt = self.finished[member]
+                    name = self._output(attempt, time).relative_to(attempt.output)
+                    found[member] = attempt, f"wrote {name} {dated_apart(date, usual)}"
+        return list(found.values())
+
+    def _warn_of_offset(self) -> None:
+        if off := [time for time, date in self.usual.items() if date != time]:
+            self.log.warning(
+                "member",
+                f"members {self.first} to {self.members[-1]} date their state for {iso(off[0])} "
+                f"{iso(self.usual[off[0]])}; unless the model has a calendar of its own, it "
+                "writes the wrong hour",
+            )
+
     def _give_up(self, attempt: Attempt, failure: str, sequel: str = "") -> None:
         attempt.fail(failure)
         self.finished.pop(attempt.member, None)
@@ -179,6 +214,7 @@ class _Forecast:
 
 
 def output_file(run: Run, attempt: Attempt, start: datetime, time: datetime) -> Path:
+    """Names the file that a try must write for one time."""
     numbers = {"member": attempt.member, "hour": (time - start) // HOUR}
     return attempt.output / fill(
         run.settings.model.output, {"time": time, "start": start, **numbers}
@@ -186,7 +222,7 @@ def output_file(run: Run, attempt: Attempt, start: datetime, time: datetime) -> 
 
 
 def find_program(program: str, run: Run) -> str:
-    """A path starts from the run directory. A bare name is left to the PATH where it runs."""
+    """Finds the command's program: a path from the run directory, or a name on the PATH."""
     if "/" in program:
         program = str(run.directory.absolute() / Path(program).expanduser())
     if run.settings.launcher.kind == "local" and not shutil.which(program):
@@ -196,7 +232,7 @@ def find_program(program: str, run: Run) -> str:
 
 
 def last_line(path: Path) -> str:
-    """The last that the command printed in its last try."""
+    """Finds the last that the command printed in its last try."""
     if not path.exists():
         return ""
     with path.open("rb") as file:

@@ -14,13 +14,15 @@ from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
 from opsda.ingest.content import check_file
-from opsda.ingest.members.member_file import analysed_names
-from opsda.ingest.members.member_files import MemberFiles, open_member
-from opsda.ingest.members.settings import FileSettings
+from opsda.ingest.members.cf.member import MemberFile
+from opsda.ingest.members.member_files import MemberFiles, open_member, times_in
+from opsda.ingest.members.recognition import has_fields, recognised
+from opsda.ingest.members.settings import OWN_NAMES, FileSettings
 from opsda.methods.additive import add_noise
 from opsda.models.primitive.levels import standard_levels
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.ensemble import ATMOSPHERE, Ensemble, with_role
+from opsda.state.fields import Role
 from opsda.support.errors import InputError
 from opsda.support.seeds import generator
 from opsda.support.times import iso
@@ -100,15 +102,23 @@ def _interpolated(
 
 
 def _is_member(path: Path, files: FileSettings, domain: Domain | None = None) -> bool:
-    """Whether it has a member's variables, and that domain's shape."""
-    check_file(path)
+    """Whether it has a member's variables, and that domain's shape.
+
+    A file with CF's names is an analysis to be interpolated, unless files.preset says otherwise.
+    """
+    if not path.is_dir():
+        check_file(path)
     try:
         with open_member(path, files, None) as member:
-            shape = member.size(member.horizontal), member.size(member.vertical)
-            complete = all(member.find(name) is not None for name in ATMOSPHERE)
+            found = recognised(member, files.model_copy(update={"preset": None})).preset
+            if found in OWN_NAMES and files.preset in (None, found):
+                return True
+            if files.preset in OWN_NAMES or not has_fields(member, files):
+                return False
+            shape = MemberFile(member, files).shape
     except InputError:
         return False
-    return complete and (not domain or shape == (len(domain.grid), len(domain.levels)))
+    return not domain or shape == (len(domain.grid), len(domain.levels))
 
 
 def _from_members(sources: Sequence[Path], settings: Settings, directory: Path) -> Start:
@@ -116,7 +126,7 @@ def _from_members(sources: Sequence[Path], settings: Settings, directory: Path) 
     first, rules, notes = sources[0], settings.ensemble, list[str]()
     files = MemberFiles.like(first, settings.cycle.start, settings.files, directory)
     time = _start_time(first, settings, notes)
-    if any(_is_member(path, settings.files, files.domain) for path in sources[1:]):
+    if any(_is_member(path, files.settings, files.domain) for path in sources[1:]):
         ensemble, restarts = files.read_all(sources, time), list(sources)
         if "members" in rules.model_fields_set and rules.members != len(sources):
             raise InputError(
@@ -127,14 +137,14 @@ def _from_members(sources: Sequence[Path], settings: Settings, directory: Path) 
         notes.append(f"the members are the {len(sources)} files, in the order given")
     else:
         ensemble = files.read_all([first], time).take([0] * rules.members)
-        restarts, surface = [first] * rules.members, ensemble["surface_pressure"].copy()
+        restarts = [first] * rules.members
         if len(sources) == 1 and rules.perturbations == "balanced":
             add_noise(files.domain, ensemble, rules.amplitude, generator(rules.seed, time, "start"))
             notes.append(f"the members are {first.name} with balanced perturbations")
-        elif settings.files.pressure:
+        elif with_role(ensemble, Role.PRESSURE) is not None:
             raise InputError(
-                "with files.pressure, only your model knows where its levels lie, so no analysis "
-                "can be interpolated to them; start from its own files"
+                "with files.pressure, WRF or MPAS, only your model knows where its levels lie, so "
+                "no analysis can be interpolated to them; start from its own files"
             )
         else:
             dated = settings.model_copy(
@@ -144,15 +154,14 @@ def _from_members(sources: Sequence[Path], settings: Settings, directory: Path) 
             for name in ATMOSPHERE:
                 ensemble[name][...] = analysis.ensemble[name]
             notes += [*analysis.notes, f"the grid, and all other variables, are {first.name}'s"]
-        if "pressure" in ensemble.fields:
-            ensemble["pressure"][...] *= ensemble["surface_pressure"] / surface
-    notes.append(f"analysed variables: {', '.join(analysed_names(settings.files))}")
+    notes.append(f"analysed variables: {', '.join(ensemble.fields)}")
     return Start(files.domain, ensemble, notes, restarts, has_own_grid=True)
 
 
 def _start_time(path: Path, settings: Settings, notes: list[str]) -> datetime:
-    with open_member(path, settings.files, None) as member:
-        times = [time for time in member.times if time.year >= 1000 and not time.minute]
+    times = [
+        time for time in times_in(path, settings.files) if time.year >= 1000 and not time.minute
+    ]
     if start := settings.cycle.start:
         if times and start not in times:
             notes.append(f"the state of {iso(times[0])} stands in for {iso(start)}")

@@ -1,22 +1,49 @@
 """The levels, times and members along a NetCDF variable's other dimensions."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
-import cftime
 import numpy as np
 
-from opsda.ingest.cf.variables import Dataset, Variable, attribute, candidates, numbers
+from opsda.ingest.cf.times import FIRST_REAL_YEAR, is_dated, times_of
+from opsda.ingest.cf.units import factor, pascals_per, plain
+from opsda.ingest.cf.variables import (
+    Dataset,
+    Variable,
+    attribute,
+    candidates,
+    formula_terms,
+    numbers,
+)
 from opsda.ingest.fields.field import Level, UnusableError
-from opsda.ingest.fields.quantities import pascals_per, plain
 from opsda.support.arrays import Floats
 
 _LEVEL = r"p|z|pres(sure)?\d*|p?lev(el)?s?\d*|ilev|(pressure|model)_level|isobaric\w*|height\w*"
 _TIME = r"(valid_?|forecast_reference_|ref)?time\d*|t"
 _MEMBER = r"number|reali[sz]ation|members?|member_id|ens|ensemble|ensemble_member"
-_SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
+_HORIZONTAL = {
+    "X": (
+        "x",
+        "lon",
+        "longitude",
+        "rlon",
+        "west_east",
+        "projection_x_coordinate",
+        "grid_longitude",
+    ),
+    "Y": (
+        "y",
+        "lat",
+        "latitude",
+        "rlat",
+        "south_north",
+        "projection_y_coordinate",
+        "grid_latitude",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -28,9 +55,11 @@ class Axis:
 
     @staticmethod
     def along(variable: Variable, labels: list[Any]) -> "Axis":
+        """Lays labels out like the values of a coordinate."""
         return Axis(variable.dimensions, np.array(labels, object).reshape(variable.shape))
 
     def at(self, place: dict[str, int]) -> Any:
+        """Gives the label at an index along each dimension."""
         return self.labels[tuple(place[name] for name in self.dimensions)]
 
 
@@ -50,6 +79,12 @@ class Axes:
             if set(other.dimensions) <= set(dimensions)
         ]
         self.time, self.reference_time = self._times()
+        first = self.time.labels.flat[0] if self.time.labels.size else None
+        if first and first.year < FIRST_REAL_YEAR:
+            self.assumptions.add(
+                f"its times are in a model's own calendar, from the year {first.year}, and are no "
+                "real dates; --time or cycle.start can replace them"
+            )
         self.member = self._members()
         self.level = self._levels()
         axes = self.time, self.reference_time, self.member, self.level
@@ -63,7 +98,7 @@ class Axes:
         dated = [
             other
             for other in self._others
-            if " since " in attribute(other, "units").lower()
+            if is_dated(other)
             and (other.name in self._named or re.fullmatch(_TIME, other.name.lower()))
         ]
         starts = [x for x in dated if attribute(x, "standard_name") == "forecast_reference_time"]
@@ -100,13 +135,13 @@ class Axes:
             raise UnusableError(
                 "on model levels without their coefficients; use pressure levels, or GRIB"
             )
-        factor = pascals_per(units)
+        pascals = pascals_per(attribute(coordinate, "units"))
         if not units and values.max() > 1 and not re.match("z|height", coordinate.name.lower()):
-            factor = 1 if values.max() > 1100 else 100
-            unit = "Pa" if factor == 1 else "hPa"
+            pascals = 1 if values.max() > 1100 else 100
+            unit = "Pa" if pascals == 1 else "hPa"
             self.assumptions.add(f"{coordinate.name} has no unit, and is taken to be in {unit}")
-        if factor and values.min() > 0:
-            return Axis.along(coordinate, [Level.at_pressure(p) for p in values * factor])
+        if pascals and values.min() > 0:
+            return Axis.along(coordinate, [Level.at_pressure(p) for p in values * pascals])
         is_height = units == "m" and coordinate.name.lower().startswith("height")
         kind = "height" if is_height else f"{coordinate.name} ="
         return Axis.along(coordinate, [Level(kind, float(value)) for value in values])
@@ -129,38 +164,56 @@ class Axes:
     def _hybrid(self, coordinate: Variable | None) -> Axis | None:
         """CF's hybrid and sigma coordinates, and CAM's hyam and hybm."""
         variables = self._dataset.variables
-        formula = "" if coordinate is None else attribute(coordinate, "formula_terms")
-        names = dict(re.findall(r"(\w+):\s*(\S+)", formula))
+        names = {} if coordinate is None else formula_terms(coordinate)
         dimensions = () if coordinate is None else coordinate.dimensions
         if not names and "hybm" in variables:
             if not set(variables["hybm"].dimensions) <= set(self._dimensions):
                 return None
-            is_pressure = pascals_per(attribute(variables.get("hyam", variables["hybm"]), "units"))
-            names = {"ap" if is_pressure else "a": "hyam", "b": "hybm", "p0": "P0"}
+            names = {"a": "hyam", "b": "hybm", "p0": "P0"}
             dimensions = variables["hybm"].dimensions
-        terms = {
-            term: _finite(variables[name]) * (pascals_per(attribute(variables[name], "units")) or 1)
-            for term, name in names.items()
-            if name in variables and term in ("a", "ap", "b", "p0", "sigma", "ptop")
-        }
-        if "sigma" in terms:
-            terms |= {"ap": terms.get("ptop", 0.0) * (1 - terms["sigma"]), "b": terms["sigma"]}
-        elif "a" in terms and "p0" in names:
-            terms["ap"] = terms["a"] * terms.get("p0", 1e5)
-        if not {"ap", "b"} <= set(terms):
+        terms = {term: name for term, name in names.items() if name in variables}
+        has_a = "ap" in terms or ("a" in terms and "p0" in names)
+        if "sigma" not in terms and not (has_a and "b" in terms):
             return None
+        a, b = level_coefficients(self._dataset, terms, lambda name: _finite(variables[name]))
         shape = [len(self._dataset.dimensions[name]) for name in dimensions]
-        counted = np.arange(1, len(terms["b"]) + 1)
+        counted = np.arange(1, len(b) + 1)
         if "sigma" not in terms and variables[names["b"]].dimensions != dimensions:
             # CDO keeps all of a model's coefficients, and numbers the levels that are present.
             counted = _finite(coordinate).astype(int)
-        if len(counted) != np.prod(shape) or not set(counted - 1) <= set(range(len(terms["ap"]))):
+        if len(counted) != np.prod(shape) or not set(counted - 1) <= set(range(len(a))):
             raise UnusableError("on hybrid levels that do not match their coefficients")
-        levels = [
-            Level("hybrid", int(n), float(terms["ap"][n - 1]), float(terms["b"][n - 1]))
-            for n in counted
-        ]
+        levels = [Level("hybrid", int(n), float(a[n - 1]), float(b[n - 1])) for n in counted]
         return Axis(dimensions, np.array(levels, object).reshape(shape))
+
+
+def level_coefficients(
+    dataset: Dataset, terms: dict[str, str], read: Callable[[str], Floats]
+) -> tuple[Floats, Floats]:
+    """Works out a and b of levels at a + b · surface pressure, from their `formula_terms`."""
+
+    def unit(term: str) -> float | None:
+        return pascals_per(attribute(dataset[terms[term]], "units"))
+
+    def value(term: str, default: Any = None) -> Floats:
+        return read(terms[term]) * (unit(term) or 1) if term in terms else default
+
+    if "sigma" in terms:
+        return value("ptop", 0) * (1 - value("sigma")), value("sigma")
+    a = value("ap") if "ap" in terms else value("a")
+    if "ap" not in terms and not unit("a") and a.max() <= 2:
+        a = a * value("p0", 1e5)
+    return a, value("b", np.zeros(len(a)))
+
+
+def horizontal_axis(dataset: Dataset, dimension: str) -> str:
+    """Says whether a dimension is the "X" or the "Y" of a map. Empty if it is neither."""
+    words, stated = {dimension.lower()}, ""
+    if (coordinate := dataset.variables.get(dimension)) is not None:
+        words.add(attribute(coordinate, "standard_name"))
+        stated = attribute(coordinate, "axis")
+    named = (axis for axis, names in _HORIZONTAL.items() if words & set(names))
+    return next(named, stated if stated in _HORIZONTAL else "")
 
 
 def _finite(variable: Variable) -> Floats:
@@ -171,22 +224,16 @@ def _finite(variable: Variable) -> Floats:
 
 
 def _dates(variable: Variable) -> Axis:
-    units, calendar = attribute(variable, "units"), attribute(variable, "calendar") or "standard"
+    _finite(variable)
     try:
-        dates = cftime.num2date(_finite(variable), units, calendar.lower())
-        # A date in a model's calendar, such as noleap, stands for the same date in the real one.
-        times = [
-            datetime(d.year, d.month, d.day, d.hour, d.minute, tzinfo=UTC)
-            + timedelta(seconds=round(d.second + d.microsecond / 1e6))
-            for d in dates
-        ]
-    except (ValueError, OverflowError, TypeError) as error:
+        return Axis.along(variable, times_of(variable))
+    except ValueError as error:
+        units = attribute(variable, "units")
         raise UnusableError(f"with times that are not dates ({units}: {error})") from None
-    return Axis.along(variable, times)
 
 
 def _after(start: Axis, period: Variable) -> Axis:
-    seconds = _SECONDS.get(attribute(period, "units").lower().removesuffix("s"))
+    seconds = factor(attribute(period, "units"), "s")
     if seconds is None:
         raise UnusableError(f"with {period.name} in an unknown unit; give it in hours")
     steps = Axis.along(period, [timedelta(seconds=step * seconds) for step in _finite(period)])

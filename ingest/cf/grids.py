@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opsda.ingest.cf.units import factor, plain
 from opsda.ingest.cf.variables import Dataset, Variable, attribute, candidates, numbers
 from opsda.ingest.fields.field import UnusableError
 from opsda.ingest.fields.grids import MAX_POINTS, Grid, LatLonGrid, PointGrid, reorder
-from opsda.ingest.fields.quantities import plain
 from opsda.support.arrays import Floats
 
 _NAMES = {
@@ -25,6 +25,8 @@ _MAP_AXES = {
 
 @dataclass(frozen=True, eq=False)
 class NetcdfGrid:
+    """A grid, and how a variable's values lie on it."""
+
     grid: Grid
     dimensions: tuple[str, ...]
     arrange: Callable[[Floats], Floats]
@@ -39,7 +41,7 @@ class NetcdfGrids:
         self._known: dict[tuple[str, str], NetcdfGrid] = {}
 
     def of(self, variable: Variable) -> NetcdfGrid | None:
-        """None for a variable that does not lie on a horizontal grid."""
+        """Finds a variable's horizontal grid, if it lies on one."""
         others = [other for other in candidates(self.dataset, variable) if other.dimensions]
         mapping = self.dataset.variables.get(attribute(variable, "grid_mapping"))
         x, y = (_map_axis(others, names) for names in _MAP_AXES.values())
@@ -61,7 +63,7 @@ class NetcdfGrids:
             raise ValueError(f"{points:,.0f} points, over the limit of {MAX_POINTS:,}")
         if mapping is not None:
             return _projected(x, y, mapping)
-        lon, lat = _degrees(x, x), _degrees(y, y)
+        lon, lat = degrees(x), degrees(y)
         if not (np.isfinite(lon).all() and (np.abs(lat) <= 90.001).all()):
             raise ValueError(f"{x.name} or {y.name} missing, or not a position in degrees")
         if x.dimensions == y.dimensions:
@@ -78,7 +80,7 @@ class NetcdfGrids:
             bounds = self.dataset.variables.get(attribute(axis, "bounds") or f"corner_{axis.name}")
             if bounds is None:
                 return None
-            corners = _degrees(bounds, axis)
+            corners = degrees(axis, numbers(bounds))
             if corners.shape[:-1] != axis.shape:
                 # GEOS gives the lattice of corners, one longer than the cells each way.
                 if corners.shape != (*axis.shape[:-2], *(n + 1 for n in axis.shape[-2:])):
@@ -90,6 +92,7 @@ class NetcdfGrids:
 
 
 def is_position(variable: Variable, axis: str) -> bool:
+    """Says whether a variable holds the "latitude" or the "longitude"."""
     return bool(
         attribute(variable, "standard_name") == axis
         or re.fullmatch(_UNITS[axis], plain(attribute(variable, "units")))
@@ -107,18 +110,20 @@ def _map_axis(others: list[Variable], names: tuple[str, ...]) -> Variable | None
     return next((x for x in others if x.ndim == 1 and attribute(x, "standard_name") in names), None)
 
 
-def _degrees(variable: Variable, axis: Variable) -> Floats:
-    units = plain(attribute(axis, "units"))
+def degrees(variable: Variable, values: Floats | None = None) -> Floats:
+    """Gives a position's values, or others in its unit, in degrees."""
+    units = attribute(variable, "units").lower()
+    values = numbers(variable) if values is None else values
     # MPAS gives radians without saying so.
-    in_radians = units.startswith("rad") or (not units and axis.name.endswith("Cell"))
-    return np.degrees(numbers(variable)) if in_radians else numbers(variable)
+    in_radians = units.startswith("rad") or (not units and variable.name.endswith("Cell"))
+    return np.degrees(values) if in_radians else values
 
 
 def _projected(x: Variable, y: Variable, mapping: Variable) -> NetcdfGrid:
     from opsda.ingest.fields.projected import ProjectedGrid, Projection
 
     projection = Projection({name: mapping.getncattr(name) for name in mapping.ncattrs()})
-    xs, ys = (numbers(axis) * (1000 if attribute(axis, "units") == "km" else 1) for axis in (x, y))
+    xs, ys = (numbers(axis) * (factor(attribute(axis, "units"), "m") or 1) for axis in (x, y))
     grid = ProjectedGrid(projection, np.sort(xs), np.sort(ys))
     rows, columns = np.argsort(ys), np.argsort(xs)
     return NetcdfGrid(

@@ -1,13 +1,16 @@
 """Times that are stored as numbers "since" a date, in any of CF's calendars."""
 
+import re
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import cftime
 import numpy as np
 
-from opsda.ingest.cf.variables import Variable, attribute, numbers
+from opsda.ingest.cf.variables import Variable, attribute, is_numeric, numbers
 
+FIRST_REAL_YEAR = 1000
+"""An earlier year is counted from the start of a model's run."""
 _ROUND_SECONDS = 3600, 600, 60, 1
 
 
@@ -34,11 +37,27 @@ def decode(values: Any, units: str, calendar: str = "") -> list[datetime]:
 
 
 def times_of(variable: Variable) -> list[datetime]:
-    """Decodes a variable's times by its own units, calendar and precision."""
+    """Decodes a variable's times: by its own units, calendar and precision, or from text."""
+    if not is_numeric(variable):
+        return _written(variable[...])
     values = numbers(variable)
     if variable.dtype.kind == "f" and variable.dtype.itemsize == 4:
         values = values.astype(np.float32)
     return decode(values, attribute(variable, "units"), attribute(variable, "calendar"))
+
+
+def is_dated(variable: Variable) -> bool:
+    """Says whether a variable's unit is a time since a date."""
+    return " since " in attribute(variable, "units").lower()
+
+
+def _written(stored: Any) -> list[datetime]:
+    """Dates such as 2005-08-28_12:00:00, as strings or as rows of characters."""
+    parts = np.ravel(np.ma.filled(stored, b" ")).tolist()
+    text = "".join(p.decode("latin-1") if isinstance(p, bytes) else str(p) for p in parts)
+    if not (found := re.findall(r"(\d{4})-(\d\d)-(\d\d)[_T ](\d\d).(\d\d).(\d\d)", text)):
+        raise ValueError("they are not written like 2005-08-28_12:00:00")
+    return [datetime(*map(int, date), tzinfo=UTC) for date in found]  # type: ignore[misc, arg-type]
 
 
 def _roundest(date: Any, doubt: float) -> datetime:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from cf_units import Unit, suppress_errors
 
+from opsda.physics import GRAVITY
 from opsda.support.errors import InputError
 
 _LONGEST = 80
@@ -57,10 +58,12 @@ def plain(unit: str) -> str:
 def conversion(unit: str, to: str) -> Conversion | None:
     """Finds the way from `unit`, as a file or a person spells it, to `to`. None if there is none.
 
-    `to` is spelt as UDUNITS has it.
+    `to` is spelt as UDUNITS has it. A height also serves as a geopotential, in m2/s2.
     """
     if len(unit) > _LONGEST or not unit.isprintable():
         return None
+    if to == "m2/s2" and (height := conversion(unit, "m")):
+        return Conversion(height.factor * GRAVITY)
     text = re.sub(r"^[(\[]([^()]*)[)\]]$", r"\1", unit.strip().translate(_MARKS))
     short = plain(text)
     if to == "kg/kg" and re.search("mol|pp.v|m3|pa", short):
@@ -82,6 +85,11 @@ def factor(unit: str, to: str) -> float | None:
     """Says how many of `to` make one `unit`. None if they do not measure the same thing."""
     found = conversion(unit, to)
     return found.factor if found else None
+
+
+def pascals_per(unit: str) -> float | None:
+    """Says how many Pa make one `unit`. None if it is no pressure."""
+    return factor(unit, "Pa")
 
 
 def _linear(spelling: str, to: str) -> Conversion | None:

@@ -1,5 +1,6 @@
 """Looking up NetCDF variables and their attributes, by the CF conventions."""
 
+import re
 from typing import Any
 
 import netCDF4
@@ -7,20 +8,27 @@ import numpy as np
 
 from opsda.support.arrays import Floats
 
-Dataset = netCDF4.Dataset
+Dataset = Any  # netCDF4.Dataset, or a MemoryDataset
 Variable = Any  # netCDF4.Variable, which cannot be subscripted at run time
 
 
 def attribute(variable: Variable, name: str) -> str:
+    """Gives an attribute of a variable or a file as text, which is empty if there is none."""
     return str(variable.getncattr(name)).strip() if name in variable.ncattrs() else ""
 
 
 def is_numeric(variable: Variable) -> bool:
+    """Says whether a variable holds numbers."""
     return isinstance(variable.datatype, np.dtype) and variable.datatype.kind in "iuf"
 
 
+def formula_terms(variable: Variable) -> dict[str, str]:
+    """Gives the variable that holds each term of a vertical coordinate's formula."""
+    return dict(re.findall(r"(\w+):\s*(\S+)", attribute(variable, "formula_terms")))
+
+
 def numbers(variable: Variable, index: Any = ...) -> Floats:
-    """Unpacked, in double precision, with NaN where missing.
+    """Reads values unpacked, in double precision, with NaN where missing.
 
     netCDF4's own masking would empty the packed files, NCEP's reanalysis among them, that give
     their valid range in unpacked units.
@@ -29,7 +37,8 @@ def numbers(variable: Variable, index: Any = ...) -> Floats:
     stored = np.asarray(variable[index])
     given = {name: np.ravel(variable.getncattr(name)) for name in variable.ncattrs()}
     given = {name: value for name, value in given.items() if value.dtype.kind in "iuf"}
-    default = [netCDF4.default_fillvals[stored.dtype.str[1:]]] * (stored.itemsize > 1)
+    usual = netCDF4.default_fillvals.get(stored.dtype.str[1:])
+    default = [usual] if usual is not None and stored.itemsize > 1 else []
     missing = np.zeros(stored.shape, bool)
     for mark in (*given.get("_FillValue", default), *given.get("missing_value", ())):
         missing |= stored == (stored.dtype.type(mark) if stored.dtype.kind == "f" else mark)
@@ -50,7 +59,7 @@ def numbers(variable: Variable, index: Any = ...) -> Floats:
 
 
 def candidates(dataset: Dataset, variable: Variable) -> list[Variable]:
-    """Variables that could be this one's coordinates. Those that it names come first."""
+    """Lists what could be this variable's coordinates. Those that it names come first."""
     names = [*attribute(variable, "coordinates").split(), *variable.dimensions, *dataset.variables]
     others = (dataset.variables.get(name) for name in dict.fromkeys(names) if name != variable.name)
     return [

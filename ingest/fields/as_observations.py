@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from opsda.ingest.cf.times import FIRST_REAL_YEAR
 from opsda.ingest.fields.field import Field, FieldFile, Level
 from opsda.ingest.fields.files import few, open_fields
 from opsda.ingest.fields.point_values import WINDS, PointValues, levels_of
@@ -29,7 +31,7 @@ _STANDS_FOR = {"relative_humidity": "specific_humidity", "sea_level_pressure": "
 
 
 def read_gridded(path: Path, settings: GriddedSettings, directory: Path) -> Reading:
-    """Each valid time in the file gives one set of observations, from one member."""
+    """Samples an analysis. Each valid time gives one set of observations, from one member."""
     with open_fields(path) as file:
         sampler = _Sampler(file, settings, directory)
         states: dict[datetime, State] = {}
@@ -45,7 +47,22 @@ def read_gridded(path: Path, settings: GriddedSettings, directory: Path) -> Read
             names = few([name for name, _ in others.most_common()], ", ")
             file.skipped[f"fields that are not assimilated ({names})"] = others.total()
         damage = list(dict.fromkeys(file.damage))
-        return Reading(file.format, Observations.concatenate(parts), file.skipped, damage)
+        return Reading(
+            file.format,
+            Observations.concatenate(parts),
+            file.skipped,
+            damage,
+            sorted(file.assumptions),
+        )
+
+
+def redated(observations: Observations, time: datetime) -> Observations:
+    """Moves to `time` the values of an analysis that has one date, in a model's own calendar."""
+    is_early = observations.time < np.datetime64(f"{FIRST_REAL_YEAR}-01-01")
+    rows = is_early & (observations.platform == "gridded")
+    if len(np.unique(observations.time[rows])) != 1:
+        return observations
+    return replace(observations, time=np.where(rows, to_datetime64(time), observations.time))
 
 
 def _is_ours(field: Field) -> bool:

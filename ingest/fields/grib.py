@@ -17,7 +17,7 @@ from opsda.ingest.fields.field import (
     Level,
     UnusableError,
 )
-from opsda.ingest.fields.grib_grids import GribGrid, read_layout
+from opsda.ingest.fields.grib_grids import GribGrid, predefined_layout, read_layout
 from opsda.ingest.fields.grib_handle import GribError, Handle
 from opsda.ingest.fields.grib_messages import Record, records
 from opsda.ingest.fields.quantities import Quantity, identify
@@ -37,6 +37,13 @@ _PARAMETERS = [
     ("geopotential", "m", (0, 3, 5), "gh"),
     ("log_pressure", "", (0, 3, 25), "lnsp"),
     ("surface_geopotential", "m", (2, 0, 7), "orog"),
+    ("mixing_ratio", "kg/kg", (0, 1, 2), "mixr"),
+    ("vorticity", "1/s", (0, 2, 12), "vo"),
+    ("ground_temperature", "K", (0, 0, 17), "skt"),
+    ("sea_surface_temperature", "K", (10, 3, 0), "sst wtmp"),
+    ("sea_ice_fraction", "1", (10, 2, 0), "ci siconc icec"),
+    ("land_fraction", "1", (2, 0, 0), "lsm land"),
+    ("subgrid_height", "m", (0, 3, 20), "sdor"),
 ]
 _BY_NUMBER = {number: (name, unit) for name, unit, number, _ in _PARAMETERS}
 _BY_NAME = {short: (name, unit) for name, unit, _, names in _PARAMETERS for short in names.split()}
@@ -83,7 +90,10 @@ def _describe(
 ) -> Field:
     name, units = _parameter(handle, record.edition)
     try:
-        if (key := handle.text("md5GridSection")) not in layouts:
+        if record.edition == 1 and not handle.integer("gridDescriptionSectionPresent"):
+            key = f"number {handle.integer('gridDefinition')} of centre {handle.text('centre')}"
+            layouts[key] = layouts.get(key) or predefined_layout(handle, key)
+        elif (key := handle.text("md5GridSection")) not in layouts:
             layouts[key] = read_layout(handle)
         level = _level(handle, record.edition, name)
     except UnusableError as reason:

@@ -30,6 +30,8 @@ _MAP_STEPS = {
 
 @dataclass(frozen=True, eq=False)
 class GribGrid:
+    """A grid, and how a message's values lie on it."""
+
     grid: Grid
     stored: int
     """The number of values in a message."""
@@ -38,6 +40,7 @@ class GribGrid:
 
 
 def read_layout(handle: Handle) -> GribGrid:
+    """Reads the grid that a message describes."""
     kind = handle.text("gridType")
     if kind.endswith("sh"):
         raise UnusableError(
@@ -58,6 +61,29 @@ def read_layout(handle: Handle) -> GribGrid:
     except ValueError as error:
         raise UnusableError(f"on a grid with {error}") from None
     return GribGrid(grid, points, lambda values: values)
+
+
+def predefined_layout(handle: Handle, name: str) -> GribGrid:
+    """Makes the grid of an edition 1 message that gives only its number in a catalogue.
+
+    WMO's grids for international exchange are known. They store the pole as one value.
+    """
+    if not handle.has("Ni"):
+        raise UnusableError(
+            f"on the predefined grid {name}, which the message does not describe; write the "
+            "file again with its grid description, for instance with NCEP's `copygb`"
+        )
+    ni, nj = handle.integer("Ni"), handle.integer("Nj")
+    whole, stored = _rectangle(handle, "regular_ll", ni * nj), handle.count()
+    if stored == ni * nj:
+        return whole
+    if stored != ni * (nj - 1) + 1:
+        raise ValueError(f"{stored} values do not fit the predefined grid {name}")
+    from_pole = abs(handle.real("latitudeOfFirstGridPointInDegrees")) == 90
+    padding = (ni - 1, 0) if from_pole else (0, ni - 1)
+    return GribGrid(
+        whole.grid, stored, lambda values: whole.arrange(np.pad(values, padding, "edge"))
+    )
 
 
 def _rectangle(handle: Handle, kind: str, points: int) -> GribGrid:

@@ -12,7 +12,7 @@ import numpy as np
 from opsda.ingest.cf import names
 from opsda.ingest.cf.axes import Axes
 from opsda.ingest.cf.grids import NetcdfGrid, NetcdfGrids, is_position
-from opsda.ingest.cf.variables import Dataset, Variable, attribute, is_numeric, numbers
+from opsda.ingest.cf.variables import Dataset, Variable, is_numeric, numbers
 from opsda.ingest.fields.field import SURFACE, DamagedError, Field, FieldFile, Level, UnusableError
 from opsda.ingest.fields.quantities import UNITS, Quantity, identify
 from opsda.ingest.netcdf import checked_dataset
@@ -73,16 +73,19 @@ def _fields(
     sizes = [len(dataset.dimensions[name]) for name in others]
     if math.prod(sizes) > MAX_FIELDS:
         raise UnusableError(f"with more than {MAX_FIELDS:,} fields; split the file")
-    units, statistic = attribute(variable, "units"), names.statistic(variable)
+    units, statistic = names.stated_unit(variable), names.statistic(variable)
     if usual_units and not units:
-        file.assumptions.add(f"{variable.name} has no unit, and is taken to be in {usual_units}")
+        is_state = statistic in ("", "mean") and name != "pressure"
+        largest = _largest(variable, others) if is_state else np.nan
+        units = names.likely_unit(variable, usual_units, largest)
+        file.assumptions.add(f"{variable.name} has no unit, and is taken to be in {units}")
     _cache_one_field(variable, layout)
     quantities: dict[Level, Quantity] = {}
     for indices in np.ndindex(*sizes):
         place = dict(zip(others, indices, strict=True))
         level = named_level or axes.level.at(place) or SURFACE
         if level not in quantities:
-            quantities[level] = identify(name, units or usual_units, level, statistic)
+            quantities[level] = identify(name, units, level, statistic)
         yield Field(
             file.path,
             quantities[level].name,
@@ -94,6 +97,12 @@ def _fields(
             member=axes.member.at(place),
             statistic=statistic,
         )
+
+
+def _largest(variable: Variable, others: list[str]) -> float:
+    """Of the first field and the last, one of which lies near the ground."""
+    ends = (tuple(n if d in others else slice(None) for d in variable.dimensions) for n in (0, -1))
+    return float(np.fmax.reduce([np.fmax.reduce(numbers(variable, end), None) for end in ends]))
 
 
 def _load(

@@ -1,53 +1,34 @@
 """The names and SI units that fields get, whatever their files call them."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from opsda.ingest.cf.names import MIXING_RATIO
+from opsda.ingest.cf.units import conversion
 from opsda.ingest.fields.field import SEA_LEVEL, SURFACE, Level, UnusableError
-from opsda.physics import GRAVITY, ZERO_CELSIUS
-from opsda.state.ensemble import ATMOSPHERE
+from opsda.state.fields import FIELDS, REQUIRED
 from opsda.support.arrays import Floats
 
-UNITS = ATMOSPHERE | {
-    "geopotential": "m2/s2",
-    "surface_geopotential": "m2/s2",
-    "relative_humidity": "1",
-    "sea_level_pressure": "Pa",
-    "x_wind": "m/s",
-    "y_wind": "m/s",
+OF_THE_AIR = (
+    *(record.name for record in REQUIRED),
+    *("surface_geopotential", "relative_humidity", "sea_level_pressure"),
+    *("geopotential", "x_wind", "y_wind"),
+)
+"""The quantities from which a state of the atmosphere is made."""
+_OF_THE_SURFACE = {
+    "sea_surface_temperature": "K",
+    "sea_ice_fraction": "1",
+    "land_fraction": "1",
+    "subgrid_height": "m",
 }
-
-
-def _spelt(spellings: str, factor: float) -> dict[str, float]:
-    return dict.fromkeys(spellings.split(), factor)
-
-
-_CELSIUS = _spelt("c degc °c celsius degreec degreesc degreecelsius degreescelsius", 1)
-_FACTORS = {
-    "K": _spelt("k kelvin kelvins degk degreek degreesk degreeskelvin", 1) | _CELSIUS,
-    "m/s": _spelt("m/s ms-1 m/sec meter/second meters/second metres/second meterspersecond", 1)
-    | _spelt("kt kts knot knots", 1852 / 3600),
-    "kg/kg": _spelt("kg/kg kgkg-1 1 g/g", 1) | _spelt("g/kg gkg-1 grams/kg 1e-3", 1e-3),
-    "Pa": _spelt("pa pascal pascals", 1)
-    | _spelt("hpa mb mbar millibar millibars hectopascal hectopascals", 100)
-    | _spelt("kpa", 1000),
-    "m2/s2": _spelt("m2/s2 m2s-2 j/kg jkg-1", 1)
-    | _spelt("m gpm meter meters metre metres", GRAVITY)
-    | _spelt("dam", 10 * GRAVITY)
-    | _spelt("km", 1000 * GRAVITY),
-    "1": _spelt("1 fraction (0-1)", 1) | _spelt("% percent", 0.01),
+UNITS = {
+    name: FIELDS[name].unit
+    for name in (*OF_THE_AIR, "vorticity", "ground_temperature")
+    if name in FIELDS
 }
-
-
-def plain(units: str) -> str:
-    """A unit without the marks that producers write differently: m s**-1 becomes ms-1."""
-    return re.sub(r"[\s*^+._{}]", "", units.lower()).replace("²", "2")
-
-
-def pascals_per(units: str) -> float | None:
-    return _FACTORS["Pa"].get(plain(units))
+"""All quantities that are recognised in files of fields."""
+UNITS |= {"geopotential": "m2/s2", "x_wind": "m/s", "y_wind": "m/s"} | _OF_THE_SURFACE
 
 
 @dataclass(frozen=True)
@@ -58,33 +39,36 @@ class Quantity:
     level: Level
     factor: float = 1.0
     offset: float = 0.0
-    is_logarithm: bool = False
+    stored_as: str = ""
+    """log_pressure or MIXING_RATIO, if more than a change of unit is needed."""
 
     def to_si(self, stored: Floats) -> Floats:
-        if self.is_logarithm:
+        """Converts stored values."""
+        if self.stored_as == "log_pressure":
             return np.exp(stored)
-        return (
-            stored if (self.factor, self.offset) == (1, 0) else stored * self.factor + self.offset
-        )
+        is_si = (self.factor, self.offset) == (1, 0)
+        values = stored if is_si else stored * self.factor + self.offset
+        return values / (1 + values) if self.stored_as == MIXING_RATIO else values
 
 
 def identify(name: str, units: str, level: Level, statistic: str) -> Quantity:
-    """`name` is a key of UNITS, or pressure or log_pressure, whose level says what they are."""
+    """Works out what a stored quantity is here. Its level says what a pressure is."""
     if name == "log_pressure" and statistic in ("", "mean"):
-        return Quantity("surface_pressure", SURFACE, is_logarithm=True)
+        return Quantity("surface_pressure", SURFACE, stored_as=name)
+    stored_as = name if name == MIXING_RATIO else ""
     name = {
         ("pressure", SURFACE): "surface_pressure",
         ("pressure", SEA_LEVEL): "sea_level_pressure",
         ("geopotential", SURFACE): "surface_geopotential",
+        (MIXING_RATIO, level): "specific_humidity",
     }.get((name, level), name)
     if name not in UNITS:
         return Quantity(name, level)
     if name == "sea_level_pressure":
         level = SEA_LEVEL
-    elif name.startswith("surface_"):
+    elif name.startswith(("surface_", "ground_")) or name in _OF_THE_SURFACE:
         level = SURFACE
-    factor = _FACTORS[UNITS[name]].get(plain(units))
-    if factor is None:
+    if (found := conversion(units, UNITS[name])) is None:
         raise UnusableError(f"{name} in the unknown unit {units!r}; convert it to {UNITS[name]}")
-    is_celsius = plain(units) in _CELSIUS and statistic != "spread"
-    return Quantity(name, level, factor, ZERO_CELSIUS if is_celsius else 0.0)
+    offset = 0.0 if statistic == "spread" else found.offset
+    return Quantity(name, level, found.factor, offset, stored_as)

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from opsda.ingest.fields.field import Field, Level
-from opsda.ingest.fields.quantities import UNITS
+from opsda.ingest.fields.quantities import OF_THE_AIR
 from opsda.support.times import iso
 
 
@@ -35,13 +35,13 @@ class State:
 
 
 def gather(fields: Iterable[Field]) -> list[State]:
-    """In order of time and member, whatever the order of the files.
+    """Gathers fields into states, in order of time and member, whatever the order of the files.
 
     Where a field comes again with other values (members in unlabelled files, forecasts from
     different starts), it opens a further state; the shortest forecast comes first.
     """
     groups: dict[tuple[float, int], list[State]] = defaultdict(list)
-    usable = [field for field in fields if field.name in UNITS and field.is_state]
+    usable = [field for field in fields if field.name in OF_THE_AIR and field.is_state]
     for new in sorted(usable, key=_precedence):
         states, key = groups[_seconds(new.time), new.member or 0], (new.name, new.level)
         state = next((state for state in states if key not in state.fields), None)

@@ -1,136 +1,179 @@
-"""Another model's members: one NetCDF file each, named as the settings in [files] say."""
+"""Another model's members, read and written through the adapter that their files call for."""
 
-import shutil
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-import netCDF4
 import numpy as np
 
-from opsda.grids.vertical import HybridLevels
-from opsda.ingest.members import file_domain
-from opsda.ingest.members.member_file import MemberFile, analysed_names
+from opsda.grids.connectivity import rows_from_border
+from opsda.ingest.cf.record import Change, Record
+from opsda.ingest.members.adapter import Adapter, State
+from opsda.ingest.members.recognition import adapter_class, recognised
 from opsda.ingest.members.settings import FileSettings
+from opsda.ingest.members.writing import write_copy, write_increments
 from opsda.ingest.netcdf import open_dataset
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.state.fields import REQUIRED
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
+from opsda.support.times import format_duration, iso
 
-State = dict[str, Floats]
-"""One member's fields, each (column, level), top level first."""
+Source = Path | Record
+"""A member: its file or folder, or a record that is open already."""
 
 
 @contextmanager
-def open_member(path: Path, settings: FileSettings, time: datetime | None) -> Iterator[MemberFile]:
-    with open_dataset(path) as file:
-        yield MemberFile(path, file, settings, time)
+def open_member(source: Source, settings: FileSettings, time: datetime | None) -> Iterator[Any]:
+    """Opens a member at one time. What it gives has a `path`, and the `times` that it holds."""
+    if isinstance(source, Record):
+        yield replace(source, time=time, time_name=settings.time)
+    else:
+        with open_dataset(source) as file:
+            yield Record(source, file, time, settings.time)
+
+
+def times_in(source: Source, settings: FileSettings) -> list[datetime]:
+    """Lists the times that a member holds. There are none if it does not say."""
+    with open_member(source, settings, None) as member:
+        return member.times
+
+
+def usual_date(dates: Sequence[datetime | None], wanted: datetime) -> datetime:
+    """Finds the date that members should share: the wanted one if any has it, or that of most."""
+    counts = Counter(date for date in dates if date)
+    return wanted if wanted in counts or not counts else max(counts, key=lambda d: (counts[d], d))
+
+
+def dated_apart(date: datetime, usual: datetime) -> str:
+    """Says how a member's date differs from the others'."""
+    side = "older" if date < usual else "newer"
+    gap = format_duration(abs(date - usual))
+    return f"dated {iso(date)}, {gap} {side} than the other members, of {iso(usual)}"
 
 
 @dataclass(frozen=True, eq=False)
 class MemberFiles:
-    """Reads and writes any file that is laid out like `example`."""
+    """Reads and writes any member that is laid out like `example`."""
 
     settings: FileSettings
+    """With the preset that was recognised."""
     example: Path
+    adapter: Adapter
     domain: Domain
-    level_order: slice
-    """Turns the files' order of levels into ours, top first, and back."""
 
     @classmethod
     def like(
         cls,
-        example: Path,
+        example: Source,
         time: datetime | None,
         settings: FileSettings,
         directory: Path = Path(),
         domain: Domain | None = None,
     ) -> Self:
-        """`directory` is where files.grid starts from. A known `domain` is not read again."""
-        with ExitStack() as stack:
-            paths = [example, *(directory / Path(name).expanduser() for name in settings.grid)]
-            member, *others = (stack.enter_context(open_member(p, settings, time)) for p in paths)
-            stored = [member.variable(name).name for name in analysed_names(settings)]
-            if twice := [name for name in stored if stored.count(name) > 1]:
-                raise InputError(f"{example}: {twice[0]} is named twice in [files]")
-            if not member.read("temperature").size:
-                raise InputError(f"{example}: has no columns, or no levels")
-            levels = file_domain.read_levels(member, others)
-            typical = levels.a + 1e5 * levels.b
-            order = slice(None, None, -1 if typical[0] > typical[-1] else 1)
-            if domain is None:
-                grid = file_domain.read_grid(member, others)
-                ground = file_domain.read_ground(member, others, grid)
-                domain = Domain(grid, _ordered(levels, order), ground)
-        return cls(settings, example, domain, order)
+        """Recognises a member's model, and reads its domain unless that is known.
 
-    def read(self, path: Path, time: datetime, checked: bool = True) -> State:
-        """Unless `checked`, values may be wild or NaN, as those of a member that has blown up."""
-        with open_member(path, self.settings, time) as member:
-            self._check_grid(member)
-            names = analysed_names(self.settings)
-            state = {name: member.read(name, checked)[:, self.level_order] for name in names}
+        `directory` is where files.grid starts from.
+        """
+        with ExitStack() as stack:
+            sources = [example, *(directory / Path(name).expanduser() for name in settings.grid)]
+            member, *others = (stack.enter_context(open_member(s, settings, time)) for s in sources)
+            settings = recognised(member, settings)
+            adapter = adapter_class(settings)(member, others, settings)
+            return cls(settings, member.path, adapter, domain or adapter.domain(member, others))
+
+    @cached_property
+    def taper(self) -> Floats:
+        """(column,): the share of an increment that is written, from 0 at a border to 1 inside."""
+        specified, width = self.adapter.boundary
+        if self.settings.boundary_width is not None:
+            specified, width = max(specified, 1), self.settings.boundary_width
+        if not width:
+            return np.ones(len(self.domain.grid))
+        specified = min(specified, width)
+        row = rows_from_border(self.domain.grid.cells, len(self.domain.grid), width)
+        return ((row - specified + 1) / (width - specified + 1)).clip(0, 1)
+
+    def difference(self, source: Source, time: datetime) -> str | None:
+        """Says how a member's grid at that time differs from the example's, if it does."""
+        with open_member(source, self.settings, time) as member:
+            return self.adapter.difference(member, self.domain)
+
+    def date(self, source: Source, time: datetime) -> datetime | None:
+        """Finds the date of the record that stands for `time`, if the member gives one."""
+        times = times_in(source, self.settings)
+        return times[0] if len(times) == 1 else time if time in times else None
+
+    def require_one_time(self, sources: Sequence[Path], time: datetime) -> None:
+        """Refuses a member that is dated otherwise than the rest."""
+        dates = [self.date(source, time) for source in sources]
+        usual = usual_date(dates, time)
+        for source, date in zip(sources, dates, strict=True):
+            if date and date != usual:
+                raise InputError(f"{source}: is {dated_apart(date, usual)}")
+
+    def read(self, source: Source, time: datetime, checked: bool = True) -> State:
+        """Reads one member. Unless `checked`, values may be wild or NaN, as after a blow-up."""
+        with open_member(source, self.settings, time) as member, np.errstate(all="ignore"):
+            if fault := self.adapter.difference(member, self.domain):
+                fault = fault.replace("the first member", str(self.example))
+                raise InputError(f"{member.path}: {fault}")
+            state = self.adapter.read(member, checked)
             if checked:
-                self._check_values(member, state)
+                self._check_values(member.path, state)
         return state
 
-    def read_all(self, paths: Sequence[Path], time: datetime) -> Ensemble:
+    def read_all(self, sources: Sequence[Source], time: datetime) -> Ensemble:
+        """Reads an ensemble, in the highest precision that any member has."""
         fields: dict[str, Floats] = {}
-        for number, path in enumerate(paths):
-            for name, field in self.read(path, time).items():
+        for number, source in enumerate(sources):
+            for name, field in self.read(source, time).items():
                 if not number:
-                    fields[name] = np.empty((*field.shape, len(paths)), field.dtype)
+                    fields[name] = np.empty((*field.shape, len(sources)), field.dtype)
                 if field.shape != fields[name].shape[:2]:
-                    raise InputError(f"{path}: {name} has another shape than in {paths[0]}")
+                    raise InputError(f"{source}: {name} has another shape than in {sources[0]}")
                 fields[name] = fields[name].astype(np.result_type(fields[name], field), copy=False)
                 fields[name][..., number] = field
-        return Ensemble(time, fields)
+        return Ensemble(time, fields, self.adapter.records)
+
+    def changes(self, source: Source, ensemble: Ensemble, member: int) -> Iterator[Change]:
+        """Yields the changes that turn `source` into that member, tapered at a border."""
+        with open_member(source, self.settings, ensemble.time) as opened:
+            background, analysis = self.adapter.read(opened, False), {}
+            zone = np.flatnonzero(self.taper < 1)
+            for name, before in background.items():
+                given = ensemble[name][..., member] if name in ensemble.fields else before
+                after = analysis[name] = np.empty_like(before, np.result_type(before, given))
+                after[...] = given
+                after[zone] = before[zone] + self.taper[zone, None] * (after[zone] - before[zone])
+            yield from self.adapter.changes(opened, background, analysis)
 
     def write(self, source: Path, path: Path, ensemble: Ensemble, member: int) -> None:
-        """A copy of `source`, with the analysed variables replaced by that member's."""
-        shutil.copyfile(source, path)
-        with netCDF4.Dataset(path.resolve(), "r+") as file:
-            target = MemberFile(source, file, self.settings, ensemble.time)
-            for name in analysed_names(self.settings):
-                target.write(name, ensemble[name][:, self.level_order, member])
+        """Writes a copy of `source` that has that member's increment added."""
+        write_copy(source, path, self.changes(source, ensemble, member))
 
-    def _check_grid(self, member: MemberFile) -> None:
-        grid, levels = self.domain.grid, self.domain.levels
-        shape = member.size(member.horizontal), member.size(member.vertical)
-        if shape != (len(grid), len(levels)):
-            raise InputError(
-                f"{member.path}: has another shape than {self.example}: {shape[0]} columns and "
-                f"{shape[1]} levels, not {len(grid)} and {len(levels)}"
-            )
-        fault = f"{member.path}: is on another grid than {self.example}: they differ in"
-        if (points := file_domain.positions(member, member)) and not grid.is_at(*points):
-            raise InputError(f"{fault} lat and lon")
-        own = None if self.settings.pressure else file_domain.stored_levels(member, member)
-        if own and not levels.matches(_ordered(own, self.level_order)):
-            raise InputError(f"{fault} their levels")
+    def write_increment(self, source: Path, path: Path, ensemble: Ensemble, member: int) -> None:
+        """Writes what `write` would add to `source`, in the model's variables and staggering."""
+        write_increments(source, path, self.changes(source, ensemble, member))
 
-    def _check_values(self, member: MemberFile, state: State) -> None:
+    def _check_values(self, path: Path, state: State) -> None:
         for record in REQUIRED:
             name, (low, high) = record.name, record.limits
             least, most = state[name].min(), state[name].max()
             if not low < least <= most < high:
                 raise InputError(
-                    f"{member.path}: {member.variable(name).name} runs from {least:g} to {most:g}, "
+                    f"{path}: {self.adapter.stored_name(name)} runs from {least:g} to {most:g}, "
                     f"outside {low:g} to {high:g}. It must be in {record.unit}, or have a "
                     "units attribute that says otherwise; or has the member blown up?"
                 )
         surface = state["surface_pressure"]
         extremes = np.array([surface.min(), surface.max()])[:, None, None]
         pressure = state.get("pressure", self.domain.levels.pressure(extremes))
-        if pressure.min() <= 0 or (np.diff(pressure, axis=1) <= 0).any():
-            raise InputError(f"{member.path}: its levels' pressures are not positive and in order")
-
-
-def _ordered(levels: HybridLevels, order: slice) -> HybridLevels:
-    given = {name: values for name, values in vars(levels).items() if values is not None}
-    return replace(levels, **{name: values[order].copy() for name, values in given.items()})
+        if pressure.min() <= 0 or (pressure[:, 1:] <= pressure[:, :-1]).any():
+            raise InputError(f"{path}: its levels' pressures are not positive and in order")

@@ -6,6 +6,10 @@ from pydantic import Field, model_validator
 
 from opsda.support.settings import ListOf, Name, Section
 
+OWN_NAMES = "wrf", "fv3", "mpas"
+"""The presets whose adapters know every name."""
+_NO_NAMES = "preset", "boundary"
+
 
 def _variable(holding: str) -> Any:
     return Field(None, description=f"The variable that holds {holding}.")
@@ -14,10 +18,10 @@ def _variable(holding: str) -> Any:
 class FileSettings(Section):
     """How your model's files name things. A name that is unset comes from the preset."""
 
-    preset: Literal["cam-se", "cf"] = Field(
-        "cam-se",
-        description='"cam-se" has the names of CAM-SE and E3SM. "cf" goes by standard names, or '
-        "else CMIP's, as on a latitude–longitude grid.",
+    preset: Literal["cam-se", "cf", "wrf", "fv3", "mpas"] | None = Field(
+        None,
+        description='Whose files they are. Unset, they are recognised. "cam-se" has the names of '
+        'CAM and E3SM. "cf" goes by standard names, or else by CMIP\'s.',
     )
     temperature: Name | None = _variable("temperature")
     eastward_wind: Name | None = _variable("eastward wind")
@@ -45,9 +49,24 @@ class FileSettings(Section):
         "orography or levels.",
     )
 
+    boundary_width: int | None = Field(
+        None,
+        ge=0,
+        le=1000,
+        description="Across this many rows at a regional model's border, increments taper to "
+        "zero. Unset, it is 5 for WRF and FV3, 7 for MPAS, and 0 for any other model.",
+    )
+
+    @property
+    def given_names(self) -> list[str]:
+        """The settings that name a variable and are set."""
+        return [name for name, value in self if isinstance(value, str) and name not in _NO_NAMES]
+
     @model_validator(mode="after")
     def _one_vertical(self) -> Self:
         hybrid = self.hybrid_a or self.hybrid_b or self.reference_pressure
         if sum(map(bool, (hybrid, self.level, self.pressure))) > 1:
             raise ValueError("set only one of level, pressure, and the names for hybrid levels")
+        if self.preset in OWN_NAMES and self.given_names:
+            raise ValueError(f'preset "{self.preset}" knows its names; unset {self.given_names[0]}')
         return self

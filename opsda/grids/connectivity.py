@@ -54,6 +54,18 @@ def neighbours(cells: Ints) -> Ints:
     return np.where(twin < 0, -1, twin // cells.shape[1]).astype(np.int32).reshape(cells.shape)
 
 
+def rows_from_border(cells: Ints, columns: int, most: int) -> Ints:
+    """Counts each column's steps from the mesh's border, up to `most`. A globe has no border."""
+    is_outer = (neighbours(cells) < 0) & (cells != np.roll(cells, -1, axis=1))
+    row, reached = np.full(columns, most), cells[is_outer]
+    for number in range(most):
+        row[reached] = np.minimum(row[reached], number)
+        reached = cells[(row[cells] == number).any(axis=1)]
+        if not len(reached):
+            break
+    return row
+
+
 def _twin_edges(cells: Ints) -> Ints:
     """For each edge, in flat order, the same edge in the cell across it, or -1."""
     start = cells.ravel().astype(np.int64)

@@ -238,3 +238,16 @@ def test_each_rank_runs_its_own_members(run):
     done = mpiexec(2, "cycle", run.directory, "--until", SECOND, "--set=model.retries=0")
     assert (done.returncode, calls(run)) == (0, [1, 1, 2, 2, 3, 3, 4, 4]), done.stderr
     assert [history(run, SECOND, member) for member in (1, 2, 3, 4)] == ["11", "22", "33", "11"]
+
+
+def test_a_member_of_another_hour_fails_and_a_shared_offset_is_warned_of(run, cycle, tmp_path):
+    outcome = cycle(FIRST)  # the model leaves the date as it was
+    assert "members 1 to 4 date their state for 2011-07-25T06:00:00Z 2011-07-25T00" in outcome.err
+    (tmp_path / "late").mkdir()
+    [late] = write_members(tmp_path / "late", regional_domain(), 1, START + 9 * HOUR)[1]
+    misbehave(run, f"[ $member = 3 ] && input={late}")
+    calls(run)
+    outcome = cycle(SECOND)
+    assert f"member 3 wrote {SECOND}.nc dated 2011-07-25T09:00:00Z, 9h newer than" in outcome.err
+    assert calls(run) == [1, 2, 3, 3, 4]
+    assert run.summary(START + 12 * HOUR)["rebuilt_members"] == [3]

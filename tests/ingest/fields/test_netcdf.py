@@ -205,7 +205,7 @@ def test_a_grid_mapping_places_the_points_and_turns_the_wind(read):
 @pytest.mark.parametrize(
     ("variables", "words"),
     [
-        ({"t": (FLAT, MAP, {"units": "degF"})}, "unknown unit 'degF'"),
+        ({"t": (FLAT, MAP, {"units": "Réaumur"})}, "unknown unit 'Réaumur'"),
         ({"t": (("band", *FLAT), stacked(2), {})}, "along band, which is not a level"),
         (
             {"level": (("level",), [1, 2, 3, 4], {}), "t": (("level", *FLAT), stacked(4), {})},
@@ -251,5 +251,5 @@ def test_packing_and_marks_for_missing_values(tmp_path, kind, attributes, stored
     with netCDF4.Dataset(path, "a") as file, warnings.catch_warnings(action="ignore"):
         variable = file.createVariable("t", kind, FLAT)
         variable[:] = np.resize(stored, MAP.shape)
-        variable.setncatts(attributes)
+        variable.setncatts(attributes | {"units": "K"})
     np.testing.assert_array_equal(read_all(path)[1][0][1][:2], wanted)

@@ -49,6 +49,8 @@ OURS = {
     "gh": ("geopotential", None),
     "sp": ("surface_pressure", None),
     "lnsp": ("surface_pressure", SURFACE),
+    "skt": ("ground_temperature", None),
+    "LANDFRAC": ("land_fraction", None),
     "PHIS": ("surface_geopotential", None),
 }
 
