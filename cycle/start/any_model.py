@@ -97,6 +97,7 @@ def _interpolated(
             perturbations=settings.ensemble.perturbations,
             amplitude=settings.ensemble.amplitude,
             surface_geopotential=own.surface_geopotential if own else None,
+            with_surface=settings.model.physics == "full",
         )
     )
 
