@@ -20,8 +20,8 @@ import eccodes
 
 from opsda.ingest.fields.files import open_fields
 from opsda.ingest.observations.bufr.framing import split
-from opsda.ingest.observations.bufr.pool import stop_workers
 from opsda.ingest.observations.bufr.read import read_bufr
+from opsda.ingest.observations.bufr.wmo.pool import stop_workers
 from opsda.ingest.observations.ioda.write import write_ioda
 from opsda.ingest.observations.read import read_observations
 from opsda.ingest.observations.tables.write import write_csv

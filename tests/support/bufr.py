@@ -30,7 +30,7 @@ def of(observations, variable):
 
 def assert_same(first, second):
     for name, column in first.columns().items():
-        np.testing.assert_array_equal(column, getattr(second, name), err_msg=name)
+        np.testing.assert_array_equal(column, second.columns()[name], err_msg=name)
 
 
 def bits(value, width):

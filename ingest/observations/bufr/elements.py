@@ -38,6 +38,15 @@ _CODES = {
     "station_pressure": (10004,),
     "sea_level_pressure": (10051,),
     "roll_quality": (2064,),
+    "phase": (8004,),
+    "detailed_phase": (8009,),
+    "moisture_quality": (33026,),
+    "station_flags": (33005,),
+    "location_quality": (33023,),
+    "elevation_quality": (33024,),
+    "tracking_flags": (33066,),
+    "profiler_flags": (25034,),
+    "product_status": (8079,),
     "block": (1001,),
     "number": (1002,),
     "region": (1003,),
@@ -47,6 +56,10 @@ _CODES = {
     "wigos_series": (1125,),
     "wigos_issuer": (1126,),
     "wigos_issue": (1127,),
+    "state": (1101,),
+    "national": (1102,),
+    "imo": (1103,),
+    "wban": (1094,),
 }
 NAME_OF = {code: name for name, codes in _CODES.items() for code in codes}
 
@@ -61,6 +74,15 @@ TEXT_KEYS = {
     1018: "shortStationName",
     1015: "stationOrSiteName",
     1019: "longStationName",
+    1063: "icaoLocationIndicator",
+    1062: "shortIcaoLocationIndicator",
+    1075: "tideStationIdentification",
+    1157: "balloonRegistrationNumberOrOtherIdentification",
+    1156: "balloonFlightNumber",
+    1051: "platformTransmitterIdNumber",
+    1114: "encryptedStationIdentifierBase64Encoding",
+    1086: "observingPlatformManufacturerSerialNumber",
+    1081: "radiosondeSerialNumber",
 }
 """Texts that name a station, the best first, with their keys in ecCodes."""
 
@@ -84,6 +106,8 @@ _UNUSED_CATEGORIES = {
     31: "oceanographic data",
     101: "satellite images",
 }
+STATISTICS = "statistics, such as monthly means or extremes: they are no observations"
+FORECASTS = "forecasts and a model's values: they are no observations"
 OCCULTATION = "radio occultation: no operator for bending angle, and its temperatures are retrieved"
 OCCULTATION_ELEMENTS = {15036, 15037}
 
@@ -95,7 +119,7 @@ def unused_category(category: int) -> str | None:
 
 
 def platform_of(category: int, elements: Set[int]) -> str | None:
-    """The elements decide where they can, since centres are loose with the category."""
+    """Names the platform, by the elements where it can: centres are loose with the category."""
 
     def has(*codes: int) -> bool:
         return not elements.isdisjoint(codes)

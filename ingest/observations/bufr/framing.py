@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from mmap import mmap
 from typing import NamedTuple
 
-from opsda.ingest.observations.bufr._decoder import find_start
+from opsda.ingest.observations.bufr.decoder._decoder import find_start
 from opsda.ingest.observations.bufr.limits import MessageError
 
 Content = bytes | mmap
@@ -19,6 +19,8 @@ _OTHER_FORMATS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF", b"GRIB", b"PK\
 
 
 class Message(NamedTuple):
+    """One whole message, and what its first sections say."""
+
     offset: int
     content: bytes
     category: int
@@ -36,10 +38,13 @@ class Message(NamedTuple):
 
     @property
     def data(self) -> bytes:
+        """The bits of section 4."""
         return self.content[self.data_start : -4]
 
 
 class Damage(NamedTuple):
+    """A part of a file that cannot be read."""
+
     offset: int
     cause: str
 

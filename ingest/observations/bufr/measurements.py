@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opsda import physics
+from opsda.ingest.observations.bufr import quality
+from opsda.ingest.observations.bufr.barometers import read_barometers
 from opsda.ingest.observations.bufr.harvest import NOTHING_MEASURED, Harvest
+from opsda.ingest.observations.bufr.quality import Doubt
 from opsda.ingest.observations.bufr.quantities import Quantity, count_empty, interleave
 from opsda.obs.observations import SURFACE_PLATFORMS, Observations, Variable
 from opsda.support.arrays import Floats, Ints, Mask, Texts, Times
@@ -26,46 +29,111 @@ MEASURED = (
     *("humidity", "direction", "speed", "knots", "u", "v"),
     *("station_pressure", "sea_level_pressure"),
 )
-NAMES = POSITION + STATION + LEVEL + MEASURED
+FALLBACK_OF = {name: f"report_{name}" for name in POSITION}
+"""The report's time and position, for a level that has none of its own."""
+QUALITY_INDICES = tuple(f"quality_index_{rank}" for rank in range(4))
+"""Those of a satellite wind, the best first."""
+NAMES = (
+    *(*POSITION, *FALLBACK_OF.values(), *STATION, *LEVEL, *MEASURED),
+    *(*quality.NAMES, *QUALITY_INDICES, "product_status"),
+)
 """The numeric columns, in SI units, degrees and per cent, with NaN where nothing is given."""
 
 Columns = dict[str, Floats]
-Marks = dict[str, Mask]
-"""Where the provider doubts "temperature", "humidity", "wind" and "pressure"."""
+STATION_HEIGHT = "station_height"
+"""The metadata column with the height from which a sea-level pressure was reduced."""
 
+_CORRECTIONS = (1, 3)  # of code table 008079
+_NOMINAL_SLACK = 50.0  # Pa: a pressure may be rounded to whole hPa
 _KNOT = 1852 / 3600
 _SURFACE_FLAG, _EXTENDED_SURFACE_FLAG = 2**6, 2**17  # bit 1 of flag tables 008001 and 008042
 
 
 def convert(
-    levels: Columns, marks: Marks, report: Ints, harvest: Harvest, **labels: NDArray[Any]
+    levels: Columns, doubts: Ints, report: Ints, harvest: Harvest, **labels: NDArray[Any]
 ) -> Observations:
-    """`report` numbers the report of each level. `labels` has at least the platform."""
+    """Makes the observations of some levels.
+
+    `doubts` has the `Doubt` of each level, and `report` numbers its report. `labels` has further
+    columns of Observations, with at least the platform and the revision.
+    """
     platform = labels["platform"]
+    levels = _with_own_position(levels, platform)
     with np.errstate(all="ignore"):  # absurd values are left for the range check to name
-        pressure, height = _vertical(levels, platform)
-        u, v, veering = _wind(levels, platform, harvest)
-        # The temperature in a satellite wind is that of the tracked cloud.
-        in_situ = np.where(platform == "satwind", np.nan, 1.0)
-        temperature = levels["temperature"] * in_situ
-        virtual = np.where(np.isnan(temperature), levels["virtual_temperature"] * in_situ, np.nan)
-        humidity = _humidity(levels, pressure, height, harvest) * in_situ
-        ground, ground_height = _surface_pressure(levels, platform, report, height)
-    windy = marks["wind"] | veering
-    quantities = [
-        Quantity(Variable.SURFACE_PRESSURE, ground, ground, ground_height, marks["pressure"]),
-        Quantity(Variable.TEMPERATURE, temperature, pressure, height, marks["temperature"]),
-        Quantity(Variable.VIRTUAL_TEMPERATURE, virtual, pressure, height, marks["temperature"]),
-        Quantity(Variable.SPECIFIC_HUMIDITY, humidity, pressure, height, marks["humidity"]),
-        Quantity(Variable.EASTWARD_WIND, u, pressure, height, windy),
-        Quantity(Variable.NORTHWARD_WIND, v, pressure, height, windy),
-    ]
+        quantities = _quantities(
+            levels, doubts | quality.doubts_of(levels), report, platform, harvest
+        )
     harvest.skip(NOTHING_MEASURED, count_empty(quantities, report))
+    corrected = np.isin(levels["product_status"], _CORRECTIONS)
+    labels["revision"] = np.maximum(labels["revision"], corrected)
+    if not np.isnan(np.fmax(levels["phase"], levels["detailed_phase"])).all():
+        phase = quality.phase_of_flight(levels["phase"], levels["detailed_phase"])
+        labels[quality.PHASE_OF_FLIGHT] = phase
     lat, lon = _position(levels)
-    return interleave(quantities, time=_time(levels), lat=lat, lon=lon, **labels)
+    time = clock_time(levels, levels["time_drift"])
+    return interleave(quantities, time=time, lat=lat, lon=lon, **labels)
+
+
+def _quantities(
+    levels: Columns, doubts: Ints, report: Ints, platform: Texts, harvest: Harvest
+) -> list[Quantity]:
+    surface, sea = np.isin(platform, SURFACE_PLATFORMS), _at_sea(platform)
+    barometers = read_barometers(levels, sea)
+    pressure, height = _vertical(levels, platform)
+    height = np.where(surface, barometers.elevation, height)
+    by_doubted_height = np.isnan(pressure) & ~surface & (doubts & Doubt.HEIGHT != 0)
+    doubts = np.where(by_doubted_height, Doubt.PLACE, doubts)
+    u, v, veering = _wind(levels, platform, harvest)
+    # The temperature in a satellite wind is that of the tracked cloud.
+    in_situ = np.where(platform == "satwind", np.nan, 1.0)
+    temperature = levels["temperature"] * in_situ
+    virtual = np.where(np.isnan(temperature), levels["virtual_temperature"] * in_situ, np.nan)
+    humidity = _humidity(levels, pressure, height, harvest) * in_situ
+
+    def doubted(doubt: Doubt) -> Mask:
+        return doubts & doubt != 0
+
+    cold, windy = doubted(Doubt.TEMPERATURE), doubted(Doubt.WIND) | veering
+    relative = np.isnan(
+        first_given(*(levels[n] for n in ("humidity", "mixing_ratio", "dew_point")))
+    )
+    # Aircraft without a hygrometer send a mixing ratio of zero.
+    moist = doubted(Doubt.HUMIDITY) | (relative & cold) | (levels["mixing_ratio"] == 0)
+    bad_own, bad_reduced = (
+        doubted(doubt) | (surface & barometers.contradicted)
+        for doubt in (Doubt.STATION_PRESSURE, Doubt.SEA_LEVEL_PRESSURE)
+    )
+    launch = _launch_pressure(levels, platform, report)
+    ground = np.where(surface, barometers.pressure, launch)
+    holds_at = np.where(surface, barometers.height, first_given(height, barometers.height))
+    bad_ground = np.where(surface & barometers.reduced, bad_reduced, bad_own)
+    # At sea, a sea-level pressure that stands in is the surface pressure, and is given once.
+    reduced = np.where(surface & ~(sea & barometers.reduced), levels["sea_level_pressure"], np.nan)
+    index = {quality.CONFIDENCE: first_given(*(levels[name] for name in QUALITY_INDICES))}
+    sea_level, station = np.zeros(len(report)), {STATION_HEIGHT: barometers.elevation}
+    return [
+        Quantity(Variable.SURFACE_PRESSURE, ground, ground, holds_at, bad_ground),
+        Quantity(Variable.TEMPERATURE, temperature, pressure, height, cold),
+        Quantity(Variable.VIRTUAL_TEMPERATURE, virtual, pressure, height, cold),
+        Quantity(Variable.SPECIFIC_HUMIDITY, humidity, pressure, height, moist),
+        Quantity(Variable.EASTWARD_WIND, u, pressure, height, windy, index),
+        Quantity(Variable.NORTHWARD_WIND, v, pressure, height, windy, index),
+        Quantity(Variable.SEA_LEVEL_PRESSURE, reduced, reduced, sea_level, bad_reduced, station),
+    ]
+
+
+def _with_own_position(levels: Columns, platform: Texts) -> Columns:
+    """A level without a time or position has the report's. Only a balloon's period is a drift."""
+    own = {}
+    for names, key in ((CLOCK, "hour"), (("lat", "lon"), "lat")):
+        if (lacking := np.isnan(levels[key]) & ~np.isnan(levels[FALLBACK_OF[key]])).any():
+            own |= {n: np.where(lacking, levels[FALLBACK_OF[n]], levels[n]) for n in names}
+    drifts = np.isin(platform, ("sonde", "pilot", "aircraft"))
+    return levels | own | {"time_drift": np.where(drifts, levels["time_drift"], np.nan)}
 
 
 def first_given(*columns: Floats | float) -> Floats:
+    """For each entry, the first column that is not NaN there."""
     chosen = np.asarray(columns[0])
     for column in columns[1:]:
         chosen = np.where(np.isnan(chosen), column, chosen)
@@ -81,10 +149,12 @@ def standard_pressure(altitude: Floats) -> Floats:
     return 101_325 * lower * middle * upper
 
 
-def _time(levels: Columns) -> Times:
-    """NaT for a date that is missing or not in the calendar."""
+def clock_time(levels: Columns, offset: Floats) -> Times:
+    """The columns in `CLOCK` as a time, `offset` seconds later, or NaT if they name none."""
     year, month, day, hour = (levels[name] for name in CLOCK[:4])
-    minute, second, drift = (first_given(levels[n], 0) for n in (*CLOCK[4:], "time_drift"))
+    minute, second, drift = (
+        first_given(c, 0) for c in (levels["minute"], levels["second"], offset)
+    )
     year = np.where(year < 100, year + np.where(year > 40, 1900, 2000), year)
     sound = (year >= 1000) & (year <= 9000) & (month >= 1) & (month <= 12) & (day >= 1)
     sound &= (day <= 31) & (hour >= 0) & (hour <= 24) & (minute < 60) & (second <= 60)
@@ -110,7 +180,7 @@ def _at_sea(platform: Texts) -> Mask:
 
 
 def _vertical(levels: Columns, platform: Texts) -> tuple[Floats, Floats]:
-    """The pressure and height of each level."""
+    """The pressure of each level, and the height of those aloft."""
     sea, surface = _at_sea(platform), np.isin(platform, SURFACE_PLATFORMS)
     # An aircraft's altitudes are all read off its barometer.
     flight_level = first_given(levels["flight_level"], levels["altitude"])
@@ -127,8 +197,11 @@ def _vertical(levels: Columns, platform: Texts) -> tuple[Floats, Floats]:
         levels["elevation"] + levels["height_above_station"],
         np.where(flying, np.nan, levels["altitude"]),
     )
-    ground = first_given(levels["elevation"], np.where(sea, 0, levels["barometer_height"]))
-    return pressure, np.where(surface, ground, aloft)
+    # These measure height. A pressure beside it may be no more than the standard atmosphere's.
+    nominal = np.isin(platform, ("pilot", "profiler", "radar"))
+    if nominal.any():
+        nominal &= np.abs(pressure - standard_pressure(aloft)) <= _NOMINAL_SLACK
+    return np.where(nominal, np.nan, pressure), aloft
 
 
 def _wind(levels: Columns, platform: Texts, harvest: Harvest) -> tuple[Floats, Floats, Mask]:
@@ -164,25 +237,14 @@ def _humidity(levels: Columns, pressure: Floats, height: Floats, harvest: Harves
     return humidity
 
 
-def _surface_pressure(
-    levels: Columns, platform: Texts, report: Ints, height: Floats
-) -> tuple[Floats, Floats]:
-    """The pressure and the height at which it holds, at one level of a report at most."""
-    barometer = first_given(levels["barometer_height"], levels["elevation"])
-    barometer = first_given(barometer, np.where(_at_sea(platform), 0, np.nan))
-    own, reduced = levels["station_pressure"], levels["sea_level_pressure"]
-    # A station pressure is of no use without its height.
-    at_sea_level = np.isnan(own + barometer) & ~np.isnan(reduced)
-    surface = np.isin(platform, SURFACE_PLATFORMS)
-    value = np.where(surface, np.where(at_sea_level, reduced, own), np.nan)
-    holds_at = np.where(at_sea_level, 0, barometer)
-
+def _launch_pressure(levels: Columns, platform: Texts, report: Ints) -> Floats:
+    """The pressure at the surface level of each sounding, and NaN at all other levels."""
     flagged = levels["significance"] >= _SURFACE_FLAG
     flagged |= levels["extended_significance"] >= _EXTENDED_SURFACE_FLAG
     # In a sounding of winds alone, the pressure is only the position of the wind.
     weighed = np.isin(report, report[~np.isnan(levels["temperature"])]) & (platform == "sonde")
     launches = np.flatnonzero(flagged & weighed & ~np.isnan(levels["pressure"]))
     launches = launches[np.unique(report[launches], return_index=True)[1]]
+    value = np.full(len(report), np.nan)
     value[launches] = levels["pressure"][launches]
-    holds_at[launches] = first_given(height, barometer)[launches]
-    return value, holds_at
+    return value

@@ -1,5 +1,6 @@
 """Levels with several quantities each become rows with one each."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ class Quantity(NamedTuple):
     height: Floats
     marked: Mask
     """The provider doubts the value."""
+    metadata: Mapping[str, Floats] = {}
+    """Columns that this quantity has and the others lack."""
 
 
 def count_empty(quantities: list[Quantity], report: Ints) -> int:
@@ -44,6 +47,9 @@ def interleave(quantities: list[Quantity], **shared: NDArray[Any]) -> Observatio
     def gather(columns: list[NDArray[Any]]) -> NDArray[Any]:
         return np.concatenate(columns).take(places)
 
+    absent = np.full(levels, np.nan)
+    names = {name for each in quantities for name in each.metadata}
+    metadata = {name: gather([q.metadata.get(name, absent) for q in quantities]) for name in names}
     return Observations.from_columns(
         variable=np.array([each.variable for each in quantities], np.uint8).take(which),
         value=gather([each.value for each in quantities]),
@@ -51,4 +57,5 @@ def interleave(quantities: list[Quantity], **shared: NDArray[Any]) -> Observatio
         height=gather([each.height for each in quantities]),
         qc=gather([each.marked for each in quantities]) * np.uint8(QC.PROVIDER_MARK),
         **{name: column.take(level) for name, column in shared.items()},
+        **{name: column for name, column in metadata.items() if not np.isnan(column).all()},
     )

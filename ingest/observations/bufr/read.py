@@ -5,17 +5,21 @@ from collections.abc import Iterator
 from opsda.ingest.observations.bufr.framing import Content, Damage, Message, is_bufr, split
 from opsda.ingest.observations.bufr.harvest import Harvest
 from opsda.ingest.observations.bufr.limits import MessageError
-from opsda.ingest.observations.bufr.ncep import NcepReader
-from opsda.ingest.observations.bufr.pool import decode_all
+from opsda.ingest.observations.bufr.ncep.reader import NcepReader
+from opsda.ingest.observations.bufr.quality import CONFIDENCE
+from opsda.ingest.observations.bufr.settings import BufrSettings
+from opsda.ingest.observations.bufr.wmo.pool import decode_all
 from opsda.ingest.observations.reading import Reading
-from opsda.obs.observations import Observations
+from opsda.obs.observations import QC, Observations
 from opsda.support.errors import InputError
 
 __all__ = ["is_bufr", "read_bufr"]
 
 
-def read_bufr(data: Content, threads: int | None = None) -> Reading:
-    """A damaged message costs only itself. Raises InputError if no message of data is sound.
+def read_bufr(
+    data: Content, threads: int | None = None, settings: BufrSettings | None = None
+) -> Reading:
+    """Reads every sound message, and raises InputError if there is none.
 
     `threads` is the number of processes that run ecCodes; the result does not depend on it.
     """
@@ -28,7 +32,12 @@ def read_bufr(data: Content, threads: int | None = None) -> Reading:
         raise InputError(_nothing_read(damage))
     parts = harvest.parts
     observations = parts[0] if len(parts) == 1 else Observations.concatenate(parts)
-    return Reading(" and ".join(sorted(harvest.formats)), observations, harvest.skipped, damage)
+    if CONFIDENCE in observations.metadata:
+        unsure = observations.metadata[CONFIDENCE] < (settings or BufrSettings()).satwind_confidence
+        observations = observations.reject(unsure, QC.PROVIDER_MARK)
+    notes = [f"{note} ({count} of its messages)" for note, count in sorted(harvest.notes.items())]
+    formats = " and ".join(sorted(harvest.formats))
+    return Reading(formats, observations, harvest.skipped, damage, notes)
 
 
 def _read_ncep(data: Content, harvest: Harvest) -> Iterator[Message]:

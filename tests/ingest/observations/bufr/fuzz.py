@@ -23,7 +23,7 @@ import warnings
 from pathlib import Path
 
 ROOT = Path(__file__).parents[4]
-KERNELS = ("_decoder", "_prepbufr")
+KERNELS = {"_decoder": "decoder", "_prepbufr": "ncep"}
 COMPILER = shlex.split(os.environ.get("CC", "cc"))
 NO_SANITIZER = 77
 PER_FILE = 20  # mutated messages that share one copy of the tables
@@ -38,7 +38,8 @@ def build(folder):
     flags += ["-fsanitize=address,shift,signed-integer-overflow,float-cast-overflow"]
     jobs = []
     for name in KERNELS:
-        source = shutil.copy(ROOT / "ingest" / "observations" / "bufr" / f"{name}.pyx", folder)
+        package = ROOT / "ingest" / "observations" / "bufr" / KERNELS[name]
+        source = shutil.copy(package / f"{name}.pyx", folder)
         generated = translate(source, compiler_directives=directives).c_file
         output = ["-fno-sanitize-recover=all", "-o", str(folder / f"{name}.so")]
         jobs.append(subprocess.Popen([*COMPILER, *flags, generated, *output]))
@@ -49,11 +50,14 @@ def build(folder):
 def load_kernels(folder):
     for name in KERNELS:
         spec = importlib.util.spec_from_file_location(name, folder / f"{name}.so")
-        module = sys.modules[f"opsda.ingest.observations.bufr.{name}"] = (
+        module = sys.modules[f"opsda.ingest.observations.bufr.{KERNELS[name]}.{name}"] = (
             importlib.util.module_from_spec(spec)
         )
         spec.loader.exec_module(module)
-    decoder, runtime = sys.modules["opsda.ingest.observations.bufr._decoder"], ctypes.CDLL(None)
+    decoder, runtime = (
+        sys.modules["opsda.ingest.observations.bufr.decoder._decoder"],
+        ctypes.CDLL(None),
+    )
     decode = decoder.decode
 
     def guarded(data, *arguments):

@@ -7,16 +7,17 @@ import time
 
 import pytest
 
-from opsda.ingest.observations.bufr import pool
 from opsda.ingest.observations.bufr.read import read_bufr
+from opsda.ingest.observations.bufr.wmo import pool
 from opsda.support.errors import OpsdaError
 from support.bufr import assert_same, load
 from support.bufr_wmo import synop
 
 FAULT = """
 import os, signal, sys
-if "opsda.ingest.observations.bufr.worker" in sys.orig_argv:
-    from opsda.ingest.observations.bufr import limits, wmo
+if "opsda.ingest.observations.bufr.wmo.worker" in sys.orig_argv:
+    from opsda.ingest.observations.bufr import limits
+    from opsda.ingest.observations.bufr.wmo import messages as wmo
     limits.SECONDS, add = {seconds}, wmo.Batch.add
     def faulty(self, message):
         while message.revision == 9:

@@ -12,6 +12,10 @@ from support.bufr import load, of
 
 PREPBUFR = [f"prepqm89{time}.gz" for time in ("010106", "010112", "010118", "010200")]
 PREPBUFR += ["ADPUPA.prepbufr"]
+AT_REJECTED_PRESSURES = {  # their own mark is good, but their level's PQM is 10
+    ("ADPUPA.prepbufr", "120", "TOB"): 92,
+    ("ADPUPA.prepbufr", "120", "QOB"): 41,
+}
 DUMP = "gdas.t12z.adpupa_nc002001.tm00.bufr_d"
 WMO = {  # the platform, and the station of the first report
     "temp.bufr": ("sonde", "71907"),
@@ -74,7 +78,8 @@ def test_prepbufr(data, name):
             "VOB": (of(these, "northward_wind"), 1, 0),
         }.items():
             assert_totals(rows.value * factor + offset, totals[mnemonic])
-            assert rows.ok.sum() == totals[mnemonic]["qm_0_2"]
+            spoiled = AT_REJECTED_PRESSURES.get((name, report_type, mnemonic), 0)
+            assert rows.ok.sum() == totals[mnemonic]["qm_0_2"] - spoiled
         ground = of(these, "surface_pressure")
         if 180 <= int(report_type) < 200:
             assert_totals(ground.value / 100, totals["POB"])
@@ -100,7 +105,8 @@ def test_prepbufr_samples(data, name):
         assert np.hypot(these.lon - header["XOB"], these.lat - header["YOB"]).min() < 0.02
         for cells in sample["levels"]:
             given = dict(zip(sample["columns"], cells, strict=True))
-            here = these[np.isclose(these.pressure, 100 * given["POB"])]
+            by_height = np.isnan(these.pressure) & (these.height == given.get("ZOB"))
+            here = these[np.isclose(these.pressure, 100 * given["POB"]) | by_height]
             if given["TOB"] is not None:
                 rows = of(here, "virtual_temperature" if given["TPC"] == 8 else "temperature")
                 assert np.isclose(rows.value, given["TOB"] + 273.15).any()
@@ -152,6 +158,8 @@ def test_wmo(data, name):
         assert len(of(found, "specific_humidity")) == dew["count"]
         assert dew_points(of(found, "specific_humidity")).mean() == pytest.approx(dew["mean"], 1e-4)
     if platform in ("land", "buoy"):
+        reduced = expected["values"]["pressureReducedToMeanSeaLevel"]
+        assert_totals(of(found, "sea_level_pressure").value, reduced)
         ground = of(found, "surface_pressure")
         own = expected["values"]["nonCoordinatePressure"]["count"]
         assert 0.97 * own <= (ground.height != 0).sum() <= own <= len(ground)

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from opsda.ingest.observations.bufr import measurements
+from opsda.ingest.observations.bufr import measurements, quality
+from opsda.ingest.observations.bufr.decoder.program import Request
+from opsda.ingest.observations.bufr.decoder.rows import as_text
 from opsda.ingest.observations.bufr.harvest import Harvest
-from opsda.ingest.observations.bufr.program import Request
-from opsda.ingest.observations.bufr.rows import as_text
+from opsda.ingest.observations.bufr.quality import Doubt
 from opsda.obs.observations import SURFACE_PLATFORMS, Observations
 from opsda.support.arrays import Floats, Ints, Texts
 
@@ -45,16 +46,33 @@ _MNEMONICS = {
     "v": ("VWND",),
     "station_pressure": ("PRES",),
     "sea_level_pressure": ("PMSL",),
+    "roll_quality": ("ROLQ",),
+    "phase": ("POAF",),
+    "detailed_phase": ("DPOF",),
+    "moisture_quality": ("MSTQ",),
+    "location_quality": ("QBLO",),
+    "elevation_quality": ("QCEVR",),
+    "profiler_flags": ("NPQC",),
 }
-_MARKS = {"temperature": "QMAT", "humidity": "QMDD", "wind": "QMWN", "pressure": "QMPR"}
+_MARKS = {
+    "QMAT": Doubt.TEMPERATURE,
+    "QMDD": Doubt.HUMIDITY,
+    "QMWN": Doubt.WIND,
+    "SWQM": Doubt.WIND,
+    "QMPR": Doubt.STATION_PRESSURE | Doubt.SEA_LEVEL_PRESSURE,
+}
+_SUSPECT = 3  # a higher mark rejects
+_INDICES = [(f"GNAPS{n}", f"PCCF{n}") for n in ("", "#2", "#3", "#4")]
+_TEXTS = ("RPID", "ACID", "ACRN", "ACTN", "SMID", "ICLX")
+_STATION_NUMBERS = ("WMOB", "WMOS", "SAID")
 
 _SINGLE_LEVEL = Request(
     numbers=(
         *(mnemonic for mnemonics in _MNEMONICS.values() for mnemonic in mnemonics),
-        *_MARKS.values(),
-        *("RSRD", "CORN"),
+        *(mnemonic for pair in _INDICES for mnemonic in pair),
+        *(*_MARKS, *_STATION_NUMBERS, "QMGP", "QMRK", "RSRD", "CORN"),
     ),
-    texts=("RPID", "ACID", "ACRN"),
+    texts=_TEXTS,
 )
 _PROFILE = replace(_SINGLE_LEVEL, levels=("PRLC", "WDIR", "UWND", "TMVR"))
 
@@ -74,12 +92,13 @@ _BY_SUBTYPE = {
 
 
 def platform_of(kind: str) -> str | None:
-    """A dump's kind is NC, then three digits for its type and three for its subtype."""
+    """The platform of a kind of dump: NC, three digits for its type and three for its subtype."""
     named = (platform for platform, kinds in _BY_SUBTYPE.items() if kind[2:] in kinds)
     return next(named, _BY_TYPE.get(kind[2:5]))
 
 
 def request_for(platform: str) -> Request:
+    """What to decode of this platform's reports."""
     return _SINGLE_LEVEL if platform in (*SURFACE_PLATFORMS, "satwind") else _PROFILE
 
 
@@ -93,6 +112,7 @@ class DumpRows:
         self._count = 0
 
     def add(self, rows: bytes, platform: str) -> None:
+        """Takes the decoded rows of one message."""
         self._rows.append(np.frombuffer(rows).reshape(-1, len(_PROFILE.columns) + 1))
         self._platforms.append(platform)
         self._count += len(self._rows[-1])
@@ -100,6 +120,7 @@ class DumpRows:
             self.flush()
 
     def flush(self) -> None:
+        """Converts the rows in hand, and adds them to the harvest."""
         if self._count:
             message = np.repeat(np.arange(len(self._rows)), [len(rows) for rows in self._rows])
             *cells, subset = np.concatenate(self._rows).T
@@ -120,16 +141,47 @@ def _convert(
     }
     # A balloon's HEIT is the height of its release, which all its levels would share.
     levels["altitude"] = np.where(np.isin(platform, ("sonde", "pilot")), np.nan, levels["altitude"])
-    station = as_text(rows["RPID"])
-    for mnemonic in ("ACID", "ACRN"):
-        station = np.where(station == "", as_text(rows[mnemonic]), station)
+    levels[measurements.QUALITY_INDICES[0]] = np.where(platform == "satwind", _index(rows), np.nan)
     return measurements.convert(
         levels,
-        {group: rows[mnemonic] > 2 for group, mnemonic in _MARKS.items()},
+        _doubts(rows, platform),
         report,
         harvest,
         platform=platform,
-        station=station,
+        station=_stations(rows),
         restricted=rows["RSRD"] > 0,
         revision=rows["CORN"] == 1,
     )
+
+
+def _doubts(rows: measurements.Columns, platform: Texts) -> Ints:
+    doubts = np.zeros(len(platform), np.int64)
+    for mnemonic, doubt in _MARKS.items():
+        doubts[rows[mnemonic] >= _SUSPECT] |= doubt
+    doubts[(rows["QMPR"] > _SUSPECT) & ~np.isin(platform, SURFACE_PLATFORMS)] |= Doubt.PLACE
+    doubts[rows["QMGP"] > _SUSPECT] |= Doubt.HEIGHT
+    # Element 033002, the first of which follows a profiler's wind or temperature.
+    doubts[(rows["QMRK"] == 1) & (platform == "profiler")] |= Doubt.PLACE
+    return doubts
+
+
+def _index(rows: measurements.Columns) -> Floats:
+    """The best quality index that each satellite wind has."""
+    best, best_rank = np.full((2, len(rows["PCCF"])), np.nan)
+    for application, confidence in _INDICES:
+        figures, which = np.unique(rows[application], return_inverse=True)
+        rank = np.array([quality.index_rank(figure) for figure in figures])[which]
+        usable = ~np.isnan(rows[confidence]) & ~np.isin(rows[application], quality.OTHER_INDICES)
+        better = usable & ~(rank >= best_rank)
+        best[better], best_rank[better] = rows[confidence][better], rank[better]
+    return best
+
+
+def _stations(rows: measurements.Columns) -> Texts:
+    station = as_text(rows[_TEXTS[0]])
+    for mnemonic in _TEXTS[1:]:
+        station = np.where(station == "", as_text(rows[mnemonic]), station)
+    for number, digits in ((1000 * rows["WMOB"] + rows["WMOS"], 5), (rows["SAID"], 1)):
+        if (lacking := (station == "") & (number > 0)).any():
+            station[lacking] = np.strings.zfill(number[lacking].astype(int).astype(str), digits)
+    return station

@@ -37,15 +37,17 @@ cpdef enum Outcome:
 
 
 cdef enum:
-    WIDEST = 64
+    WIDEST = 96
     PADDING = 8 * 16  # bits that may follow the last report
 
 
 cdef struct Step:
     int32_t action
     int32_t width  # bits of the element, or of a replication's counter
-    int32_t column
-    int32_t length  # steps in a replication's body, which follows it; in SKIP_REPEATED, its bits
+    int32_t column  # in SET, that of the newest value, or -1
+    # The steps in a replication's body, which follows it. In SKIP_REPEATED it is the body's bits,
+    # and in SET the column of the set.
+    int32_t length
     int32_t count  # of a replication without a counter
     int32_t gap  # bits to pass over first
     double reference
@@ -221,7 +223,9 @@ cdef void run(State* state, const Step* step, const Step* end, double* row, bint
         elif step.action == SET:
             value = take(state, &position, step.width, False)
             if value < 53:
-                row[step.column] = <int64_t>row[step.column] | <int64_t>1 << value
+                row[step.length] = <int64_t>row[step.length] | <int64_t>1 << value
+            if newest and value != MISSING and step.column >= 0:
+                row[step.column] = value
         elif step.action == SKIP:
             if state.compressed:
                 position += step.width + 6 + peek(state, position + step.width, 6) * state.subsets
@@ -246,7 +250,10 @@ cdef void share_header(State* state, const Step* step, const Step* end, int64_t 
             step += step.length
         elif NUMBER <= step.action <= SET:
             for row in range(first, state.used):
-                state.rows[row * state.columns + step.column] = state.header[step.column]
+                if step.column >= 0:
+                    state.rows[row * state.columns + step.column] = state.header[step.column]
+                if step.action == SET:
+                    state.rows[row * state.columns + step.length] = state.header[step.length]
         step += 1
 
 

@@ -10,14 +10,17 @@ import numpy as np
 from opsda.ingest.observations.bufr import limits
 from opsda.ingest.observations.bufr.framing import Message
 from opsda.ingest.observations.bufr.limits import MessageError
-from opsda.ingest.observations.bufr.structure import ASSOCIATED_FIELD, FIELD_MEANING
 from opsda.support.arrays import Floats
 
+ASSOCIATED_FIELD = 999_999
+"""ecCodes' code for the extra bits that operator 204 puts ahead of an element."""
+FIELD_MEANING, _PERCENT = 31021, 33007
 _UNPRINTABLE = re.compile("[^ -~]")
 
 
 @contextmanager
 def opened(message: Message) -> Iterator[int]:
+    """An ecCodes handle of the message."""
     handle = eccodes.codes_new_from_message(message.content)
     try:
         yield handle
@@ -26,6 +29,7 @@ def opened(message: Message) -> Iterator[int]:
 
 
 def expanded_descriptors(handle: int) -> list[int]:
+    """The template with its sequences and fixed replications written out."""
     return eccodes.codes_get_long_array(handle, "expandedDescriptors").tolist()
 
 
@@ -94,7 +98,7 @@ def _data_keys(handle: int) -> Iterator[str]:
 
 
 def _element(handle: int, key: str) -> Iterator[tuple[int, Floats | float]]:
-    """The code and values of one key, after those of its associated field."""
+    """The code and values of one key, after its associated field and before its confidence."""
     if not eccodes.codes_is_defined(handle, f"{key}->code"):
         return
     if eccodes.codes_is_defined(handle, field := f"{key}->associatedField"):
@@ -104,3 +108,5 @@ def _element(handle: int, key: str) -> Iterator[tuple[int, Floats | float]]:
     text = eccodes.codes_get_native_type(handle, key) is str
     code = int(eccodes.codes_get_string(handle, f"{key}->code"))
     yield code, np.nan if text else eccodes.codes_get_double_array(handle, key)
+    if eccodes.codes_is_defined(handle, confidence := f"{key}->percentConfidence"):
+        yield _PERCENT, eccodes.codes_get_double_array(handle, confidence)

@@ -1,13 +1,14 @@
 """Turns a template and its tables into steps for the decoder, which then needs no table."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
 
 from opsda.ingest.observations.bufr import limits
-from opsda.ingest.observations.bufr._decoder import STEP, Action
+from opsda.ingest.observations.bufr.decoder._decoder import STEP, Action
+from opsda.ingest.observations.bufr.decoder.tables import Element, Tables
 from opsda.ingest.observations.bufr.limits import MessageError
-from opsda.ingest.observations.bufr.tables import Element, Tables
 
 BYTE_COUNT = 63000
 """The element with which NCEP opens each report."""
@@ -18,24 +19,30 @@ _WIDEST_TEXT = 8 * 255
 
 @dataclass(frozen=True)
 class Request:
-    """The mnemonics to decode, a column each. The first occurrence counts: the newest event."""
+    """The mnemonics to decode, a column each.
+
+    The first occurrence in the template counts, which is the newest event. "NAME#2" is the second.
+    """
 
     numbers: tuple[str, ...]
     texts: tuple[str, ...] = ()
     """Kept to 8 characters."""
     sets: tuple[str, ...] = ()
-    """Codes of which every event counts: bit n of the column says that one of them was n."""
+    """Codes of which every event counts: bit n of the column "NAME*" says that one of them was n."""
     levels: tuple[str, ...] = ()
     """A replicated sequence that holds one of these gives a row for each repetition."""
 
     @cached_property
     def columns(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.numbers + self.texts + self.sets)}
+        """The index of each mnemonic in a row."""
+        names = (*self.numbers, *self.texts, *(f"{name}*" for name in self.sets))
+        return {name: index for index, name in enumerate(names)}
 
 
 def compile_template(
     descriptors: list[int], tables: Tables, request: Request, compressed: bool
 ) -> bytes:
+    """The steps that decode the requested columns from a message with these descriptors."""
     compiler = _Compiler(tables, request, compressed)
     compiler.add_all(descriptors, depth=0)
     compiler.close()
@@ -61,7 +68,7 @@ class _Compiler:
     def __init__(self, tables: Tables, request: Request, compressed: bool) -> None:
         self.tables, self.request, self.compressed = tables, request, compressed
         self.steps: list[_Step] = []
-        self.taken: set[str] = set()
+        self.occurrences: Counter[str] = Counter()
         self.operators = dict.fromkeys((1, 2, 4, 6, 7, 8), 0)
         self.expanded = 0
         self.gap = 0  # bits of unwanted elements since the last step
@@ -124,20 +131,24 @@ class _Compiler:
         text = unit.startswith("CCITT")
         if width < 1 or width > (_WIDEST_TEXT if text else _WIDEST_NUMBER):
             raise MessageError(f"its tables give {mnemonic} an impossible width, {width} bits")
+        self.occurrences[mnemonic] += 1
+        if self.occurrences[mnemonic] > 1:
+            mnemonic = f"{mnemonic}#{self.occurrences[mnemonic]}"
         if descriptor == BYTE_COUNT and not (self.steps or self.gap or self.compressed):
             self.add(_Step(Action.BYTE_COUNT, width))
-        elif mnemonic in self.request.columns and mnemonic not in self.taken:
+        elif mnemonic in self.request.columns or mnemonic in self.request.sets:
             if (
                 abs(scale) > 30
                 or abs(reference) > 2**53
                 or text != (mnemonic in self.request.texts)
             ):
                 raise MessageError(f"its tables give {mnemonic} an impossible scale or unit")
-            self.taken.add(mnemonic)
             self.level_marks += mnemonic in self.request.levels
-            number = Action.SET if mnemonic in self.request.sets else Action.NUMBER
-            action, column = Action.TEXT if text else number, self.request.columns[mnemonic]
-            self.add(_Step(action, width, column, reference=reference, divisor=10.0**scale))
+            step = _Step(Action.TEXT if text else Action.NUMBER, width, reference=reference)
+            step.column, step.divisor = self.request.columns.get(mnemonic, -1), 10.0**scale
+            if mnemonic in self.request.sets:
+                step.action, step.length = Action.SET, self.request.columns[f"{mnemonic}*"]
+            self.add(step)
         else:
             self.skip(width, text)
 

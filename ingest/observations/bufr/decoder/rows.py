@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from opsda.ingest.observations.bufr import limits
-from opsda.ingest.observations.bufr._decoder import Outcome, decode
+from opsda.ingest.observations.bufr.decoder._decoder import Outcome, decode
+from opsda.ingest.observations.bufr.decoder.program import Request
 from opsda.ingest.observations.bufr.framing import Message
 from opsda.ingest.observations.bufr.limits import MessageError
-from opsda.ingest.observations.bufr.program import Request
 from opsda.support.arrays import Texts
 
 _CAUSES = {

@@ -16,6 +16,8 @@ class Values:
         virtual_code: int,
         at_surface: bool,
         at_sea: bool,
+        on_land: bool,
+        scatterometer: bool,
         with_surface_level: bool,
     ) -> int: ...
     def take(self) -> dict[str, NDArray[Any]]: ...

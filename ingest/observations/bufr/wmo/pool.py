@@ -30,7 +30,13 @@ class _Worker:
         self.scratch = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - closed in stop()
         path = os.pathsep.join(entry for entry in sys.path if os.path.isabs(entry))
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "opsda.ingest.observations.bufr.worker", str(os.getpid())],
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "opsda.ingest.observations.bufr.wmo.worker",
+                str(os.getpid()),
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self.scratch,
@@ -64,6 +70,7 @@ _idle: deque[_Worker] = deque()
 
 @atexit.register
 def stop_workers() -> None:
+    """Ends the workers that are waiting for another file."""
     while _idle:
         _idle.pop().stop()
 

@@ -11,6 +11,8 @@ TABLE_CATEGORY = 11
 
 
 class Element(NamedTuple):
+    """An entry of table B."""
+
     mnemonic: str
     unit: str
     scale: int
@@ -28,7 +30,7 @@ def descriptors_of(listed: bytes) -> list[int]:
 
 @dataclass
 class Tables:
-    """Entries stay text until they are needed: a file uses few of them."""
+    """Tables A, B and D. Entries stay text until they are needed: a file uses few of them."""
 
     kinds: set[str] = field(default_factory=set)
     """Table A: the mnemonic of each kind of message."""
@@ -56,19 +58,22 @@ class Tables:
         return tables
 
     def update(self, other: "Tables") -> None:
+        """Adds the entries of another part of the tables."""
         self.kinds |= other.kinds
         self._entries |= other._entries
         self._descriptors |= other._descriptors
 
     def descriptor(self, mnemonic: str) -> int | None:
+        """The descriptor of a mnemonic, if the tables have it."""
         return int(self._descriptors[mnemonic]) if mnemonic in self._descriptors else None
 
     def mnemonic(self, descriptor: int) -> str:
-        """Empty if the tables lack the descriptor."""
+        """The mnemonic of a descriptor, or "" if the tables lack it."""
         mnemonic = self._entries.get(f"{descriptor:06}", "")[6:14].strip()
         return mnemonic if mnemonic.isascii() and mnemonic.isprintable() else ""
 
     def element(self, descriptor: int) -> Element:
+        """The entry of an element. Raises MessageError if there is none."""
         if descriptor not in self._elements:
             entry = self._entry(descriptor)
             numbers = _numbers(descriptor, [entry[94:98], entry[98:109], entry[109:]])
@@ -77,6 +82,7 @@ class Tables:
         return self._elements[descriptor]
 
     def members(self, descriptor: int) -> list[int]:
+        """The descriptors of a sequence. Raises MessageError if there is none."""
         if descriptor not in self._sequences:
             entry = self._entry(descriptor)
             listed = [entry[start : start + 6] for start in range(71, len(entry), 6)]

@@ -5,13 +5,14 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from opsda.ingest.observations.bufr import dumps, elements, prepbufr
+from opsda.ingest.observations.bufr import elements
+from opsda.ingest.observations.bufr.decoder.program import BYTE_COUNT, Request, compile_template
+from opsda.ingest.observations.bufr.decoder.rows import decode_rows
+from opsda.ingest.observations.bufr.decoder.tables import TABLE_CATEGORY, Tables, descriptors_of
 from opsda.ingest.observations.bufr.framing import Message
 from opsda.ingest.observations.bufr.harvest import Harvest
 from opsda.ingest.observations.bufr.limits import MessageError
-from opsda.ingest.observations.bufr.program import BYTE_COUNT, Request, compile_template
-from opsda.ingest.observations.bufr.rows import decode_rows
-from opsda.ingest.observations.bufr.tables import TABLE_CATEGORY, Tables, descriptors_of
+from opsda.ingest.observations.bufr.ncep import dumps, prepbufr
 
 _TABLE_TEMPLATE = [103000, 31001, 1, 2, 3, 101000, 31001, 300004]  # how it starts
 _OCCULTATION_DUMP = "NC003010"
@@ -31,6 +32,8 @@ class _Plan(NamedTuple):
 
 
 class NcepReader:
+    """Reads the messages of one file that need NCEP's tables into a harvest."""
+
     def __init__(self, harvest: Harvest, file_size: int) -> None:
         self._harvest = harvest
         self._tables = Tables()
@@ -60,6 +63,7 @@ class NcepReader:
         return True
 
     def flush(self) -> None:
+        """Converts the rows that are still in hand."""
         self._prepbufr.flush()
         self._dumps.flush()
 

@@ -17,15 +17,17 @@ from contextlib import suppress
 
 import eccodes
 
-from opsda.ingest.observations.bufr import limits, wmo
+from opsda.ingest.observations.bufr import limits
 from opsda.ingest.observations.bufr.framing import Damage, Message
 from opsda.ingest.observations.bufr.harvest import Harvest
+from opsda.ingest.observations.bufr.wmo.messages import Batch
 
 _IDLE_SECONDS = 20
 _SCRATCH = 2
 
 
 def serve(parent: int) -> None:
+    """Decodes batches until the parent ends, or sends none for a while."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(_SCRATCH, 1)  # nothing that a library prints may reach the replies
     _confine()
@@ -55,7 +57,7 @@ def _follow(parent: int) -> None:
 
 
 def _decode(messages: list[Message]) -> Harvest:
-    batch = wmo.Batch()
+    batch = Batch()
     for index, message in enumerate(messages):
         os.lseek(_SCRATCH, 0, os.SEEK_SET)
         os.write(_SCRATCH, b"%d\n" % index)

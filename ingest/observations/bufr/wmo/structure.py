@@ -1,27 +1,37 @@
 """Finds the reports and levels in the flat list of values that ecCodes unpacks."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
-from opsda.ingest.observations.bufr import limits, measurements
-from opsda.ingest.observations.bufr.elements import NAME_OF
+from opsda.ingest.observations.bufr import limits, measurements, quality
+from opsda.ingest.observations.bufr.elements import FORECASTS, NAME_OF, STATISTICS
 from opsda.ingest.observations.bufr.limits import MessageError
-
-ASSOCIATED_FIELD = 999_999
-"""ecCodes' code for the extra bits that operator 204 puts ahead of an element."""
+from opsda.obs.observations import SURFACE_PLATFORMS
 
 Record = dict[str, int]
 """Where in the values each quantity of one level is."""
 
-_COUNTERS = (31001, 31002)
-FIELD_MEANING, _SENSOR_HEIGHT, _STATISTIC = 31021, 7032, 8023
-_QUALITY_OPERATORS = range(222_000, 238_000)
 _MEASURED = frozenset(measurements.MEASURED)
 _COORDINATES = frozenset(measurements.POSITION + measurements.LEVEL)
 _OF_LEVEL = frozenset(measurements.LEVEL)
-_LASTING = frozenset(NAME_OF.values()) - _MEASURED - _OF_LEVEL - {"roll_quality"}
-_SCREEN = ("temperature", "dew_point", "relative_humidity")
-_LOWEST_SCREEN = 1.0  # m; a lower thermometer measures the air over the grass
+_OF_REPORT = {"phase", "detailed_phase", "location_quality", "elevation_quality"}
+_LASTING = {*NAME_OF.values(), *measurements.FALLBACK_OF.values()} - _MEASURED - _OF_LEVEL
+_LASTING -= set(quality.NAMES) - _OF_REPORT
+_LONG_PERIODS, _STATISTIC = {4021, 4022, 4023}, 8023
+_FORECAST_ELEMENTS = {1030, 8039}  # the name of a model, and a TAF's times
+
+
+def is_deep(platform: str) -> bool:
+    """Whether a report from this platform can have several levels."""
+    return platform not in (*SURFACE_PLATFORMS, "satwind")
+
+
+def no_observation(expanded: list[int]) -> str | None:
+    """What a template is, if its header shows that it holds a climate summary or a forecast."""
+    header = set(takewhile(lambda code: NAME_OF.get(code) not in _MEASURED, expanded))
+    if _STATISTIC in header and header & _LONG_PERIODS:
+        return STATISTICS
+    return FORECASTS if header & _FORECAST_ELEMENTS else None
 
 
 def check_template(descriptors: Sequence[int], depth: int = 0) -> int:
@@ -57,8 +67,12 @@ def label_values(expanded: list[int], values: list[float], reports: int) -> list
             if 100_000 <= code < 200_000:
                 span, count = code // 1000 - 100, int(values[len(codes)])
                 codes.append(expanded[index])
-                for _ in range(count if span else 0):
-                    walk(index + 1, index + 1 + span)
+                body = expanded[index + 1 : index + 1 + span]
+                if any(100_000 <= each < 200_000 for each in body):
+                    for _ in range(count):
+                        walk(index + 1, index + 1 + span)
+                else:
+                    codes.extend(body * min(count, len(values) // max(span, 1) + 1))
                 index += 1 + span
             else:
                 codes.append(code)
@@ -75,57 +89,43 @@ def label_values(expanded: list[int], values: list[float], reports: int) -> list
     return [codes[a:b] for a, b in pairwise(edges)] if len(codes) == len(values) else None
 
 
-def shapes_structure(code: int) -> bool:
-    """Whether this element's value, and not only its presence, decides where others are."""
-    return 31000 <= code <= 31012 or code in (_SENSOR_HEIGHT, _STATISTIC)
-
-
-def find_records(codes: list[int], values: Sequence[float], start: int, deep: bool) -> list[Record]:
-    """One record for each level of a report. Only a `deep` report can have several."""
-    found = _named(codes, values, start, deep)
+def find_records(found: list[tuple[str, int]], deep: bool) -> list[Record]:
+    """One record for each level of a report, from the names and places of its elements."""
     measured = [name for name, _ in found if name in _MEASURED]
+    if not measured:
+        return []
     if deep and len(measured) > len(set(measured)):
-        return _levels(found)
-    if deep:
-        found = _without_release_height(found)
-    return [dict(reversed(found))]
+        records = _levels(found)
+    else:
+        found = _without_release_height(found) if deep else found
+        records = [{name: place for name, place in reversed(found) if name}]
+        if not deep:
+            return records
+        records[0] |= _own_position(found)
+    fallback = measurements.FALLBACK_OF
+    first = {fallback[name]: place for name, place in reversed(found) if name in fallback}
+    return [first | record for record in records]
 
 
-def _named(
-    codes: list[int], values: Sequence[float], start: int, deep: bool
-) -> list[tuple[str, int]]:
-    """The elements that we read, in order, with a nameless entry where a replication starts."""
-    found: list[tuple[str, int]] = []
-    low = statistic = False
-    meaning = previous = -1
-    for index, code in enumerate(codes, start):
-        if name := NAME_OF.get(code):
-            if not (name in _MEASURED and (statistic or (low and name in _SCREEN))):
-                found.append((name, index))
-                if previous == ASSOCIATED_FIELD and name in _MEASURED:
-                    found += [(f"{name}_field", index - 1), (f"{name}_meaning", meaning)]
-        elif code in _COUNTERS:
-            found.append(("", index))
-        elif code == _SENSOR_HEIGHT:
-            low = not deep and 0 < values[index] < _LOWEST_SCREEN
-        elif code == _STATISTIC:
-            statistic = 0 <= values[index] < 63 and values[index] != 4  # 4 is the mean
-        elif code == FIELD_MEANING:
-            meaning = index
-        elif code in _QUALITY_OPERATORS:  # what follows reuses the elements' names for other things
-            break
-        previous = code
-    return found
+def _own_position(found: list[tuple[str, int]]) -> Record:
+    """The time and position inside the replication of a report with a single level."""
+    first, edge = _only_level(found)
+    inner = reversed(found[edge:first]) if edge else ()
+    return {name: place for name, place in inner if name in measurements.POSITION}
+
+
+def _only_level(found: list[tuple[str, int]]) -> tuple[int, int]:
+    """The first measured entry, and the start of the last replication before it."""
+    first = next((place for place, (name, _) in enumerate(found) if name in _MEASURED), 0)
+    return first, max((place for place in range(first) if not found[place][0]), default=0)
 
 
 def _without_release_height(found: list[tuple[str, int]]) -> list[tuple[str, int]]:
     """The one level of a short sounding must not take a height from the header."""
-    first = next((place for place, (name, _) in enumerate(found) if name in _MEASURED), 0)
-    edge = max((place for place in range(first) if not found[place][0]), default=0)
-    inner = any(name in _OF_LEVEL for name, _ in found[edge:first])
-    return [entry for entry in found[:edge] if not inner or entry[0] not in _OF_LEVEL] + found[
-        edge:
-    ]
+    first, edge = _only_level(found)
+    if not any(name in _OF_LEVEL for name, _ in found[edge:first]):
+        return found
+    return [entry for entry in found[:edge] if entry[0] not in _OF_LEVEL] + found[edge:]
 
 
 def _levels(found: list[tuple[str, int]]) -> list[Record]:

@@ -1,0 +1,1 @@
+"""Our own decoder of BUFR, for the kinds of message that come in bulk."""

@@ -1,0 +1,1 @@
+"""PrepBUFR and NCEP's dumps, which carry their own tables."""

@@ -1,0 +1,1 @@
+"""BUFR in the WMO's tables, which ecCodes unpacks in worker processes."""
