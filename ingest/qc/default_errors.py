@@ -32,6 +32,8 @@ _USUAL_RELATIVE_HUMIDITY = 0.7
 
 
 class DefaultErrors:
+    """The errors of the table at `path`, if there is one, and behind it the built-in table."""
+
     def __init__(self, path: Path | None) -> None:
         self._user = read_error_table(path) if path else ErrorTable()
         self._built_in = read_error_table(BUILT_IN)
@@ -54,7 +56,7 @@ class DefaultErrors:
         return replace(observations, error=error)
 
     def excluded(self, observations: Observations) -> Mask:
-        """The rows that GSI's table, if that is in use, says not to assimilate."""
+        """Finds the rows that GSI's table, if that is in use, says not to assimilate."""
         excluded = np.zeros(len(observations), bool)
         if self._user.by_report_type:
             pressure = kinds.rough_pressure(observations)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opsda.grids.sphere import unit_vectors
-from opsda.ingest.grouping import distinct, group_key
+from opsda.ingest.grouping import distinct, group_key, viewpoints
 from opsda.ingest.platforms import is_anonymous, station_key
 from opsda.ingest.qc import kinds
 from opsda.obs.observations import Observations, Variable
@@ -61,7 +61,7 @@ class _Rows(NamedTuple):
 
 
 def find_duplicates(observations: Observations) -> Mask:
-    """All but the best copy among the accepted rows, which must be in canonical order."""
+    """Finds all but the best copy among the accepted rows, which must be in canonical order."""
     accepted = np.flatnonzero(observations.ok)
     o = observations[accepted]
     duplicate = np.zeros(len(observations), bool)
@@ -90,7 +90,9 @@ def _describe(o: Observations) -> _Rows:
     variable = o.variables()[1]
     variable[variable == Variable.VIRTUAL_TEMPERATURE] = Variable.TEMPERATURE
     return _Rows(
-        level=group_key(variable, level, np.where(by_height, np.nan_to_num(o.height), 0)),
+        level=group_key(
+            variable, level, np.where(by_height, np.nan_to_num(o.height), 0), viewpoints(o)
+        ),
         variable=o.variable,
         seconds=o.time.astype(np.int64),
         position=EARTH_RADIUS * unit_vectors(o.lon, o.lat),

@@ -29,28 +29,33 @@ class Profile(NamedTuple):
     error: Floats
 
     def at(self, pressure: Floats) -> Floats:
+        """Interpolates the error in ln p."""
         given = ~np.isnan(self.error)
         if not given.any():
             return np.full(len(pressure), np.nan)
         return np.interp(np.log(pressure), np.log(self.pressure[given]), self.error[given])
 
     def excludes(self, pressure: Floats) -> Mask:
-        """Whether the nearest level has no error."""
+        """Tells whether the nearest level has no error."""
         return np.interp(pressure, self.pressure, np.isnan(self.error).astype(float)) > 0.5
 
 
 @dataclass(frozen=True)
 class ErrorTable:
+    """The profiles of one file of observation errors."""
+
     by_platform: dict[tuple[str, int], Profile] = field(default_factory=dict)
     """By platform, or "default", and quantity."""
     by_report_type: dict[tuple[int, int], Profile] = field(default_factory=dict)
 
 
 def is_gsi_table(text: str) -> bool:
+    """Tells whether a text starts as GSI's errtable does."""
     return bool(_GSI_HEADING.fullmatch(text.lstrip().split("\n", 1)[0]))
 
 
 def read_error_table(path: Path) -> ErrorTable:
+    """Reads a table in either form."""
     text = read_text(path)
     try:
         table = _parse_gsi(text) if is_gsi_table(text) else _parse_toml(text)

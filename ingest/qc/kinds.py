@@ -15,25 +15,29 @@ _SCALE_HEIGHT = 7400.0  # m; within 12% of the standard atmosphere's pressure up
 
 
 def quantity(observations: Observations) -> Ints:
-    """An index into `names`."""
+    """Gives each row's quantity, as an index into `names`."""
     labels, index = observations.variables()
     own = len(QUANTITIES) + np.arange(len(labels) - len(STANDARD_VARIABLES))
     return np.append([QUANTITY_OF[variable] for variable in STANDARD_VARIABLES], own)[index]
 
 
 def names(observations: Observations) -> list[str]:
-    """`QUANTITIES`, and then the user's own."""
+    """Lists `QUANTITIES`, and then the user's own."""
     return [*QUANTITIES, *observations.variables()[0][len(STANDARD_VARIABLES) :]]
 
 
+def is_barometer(observations: Observations) -> Mask:
+    """Finds the station pressures and the sea-level pressures."""
+    return np.isin(observations.variable, (Variable.SURFACE_PRESSURE, Variable.SEA_LEVEL_PRESSURE))
+
+
 def at_surface(observations: Observations) -> Mask:
-    """Rows whose level is the surface, whatever pressure they state."""
-    barometer = observations.variable == Variable.SURFACE_PRESSURE
-    return barometer | np.isin(observations.platform, SURFACE_PLATFORMS)
+    """Finds the rows whose level is the surface, whatever pressure they state."""
+    return is_barometer(observations) | np.isin(observations.platform, SURFACE_PLATFORMS)
 
 
 def rough_pressure(observations: Observations) -> Floats:
-    """A positive pressure for every row, good enough to choose an error or a layer."""
+    """Gives every row a positive pressure, good enough to choose an error or a layer."""
     height = np.nan_to_num(observations.height).clip(-1e3, 1e5)
     estimate = _SEA_LEVEL_PRESSURE * np.exp(-height / _SCALE_HEIGHT)
     return np.where(observations.pressure > 0, observations.pressure, estimate).clip(1e-3, 2e5)

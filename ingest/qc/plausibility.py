@@ -19,12 +19,13 @@ _HEIGHT_RANGE = (-500.0, 100e3)
 
 
 def check_numbers(observations: Observations) -> Observations:
-    """An error of NaN is only "not given"."""
+    """Rejects values that are not finite, and infinite errors. An error of NaN is "not given"."""
     broken = ~np.isfinite(observations.value) | np.isinf(observations.error)
     return observations.reject(broken, QC.NOT_FINITE)
 
 
 def check_position(observations: Observations) -> Observations:
+    """Rejects values without a time, a place on the Earth or a possible level."""
     o = observations
     on_earth = (np.abs(o.lat) <= 90) & (np.abs(o.lon) <= 720) & ~np.isnat(o.time)
     by_pressure = (o.pressure > 0) & (o.pressure <= _MAX_PRESSURE)
@@ -33,18 +34,18 @@ def check_position(observations: Observations) -> Observations:
     # A radiance has no level, and whether another quantity needs one is for its operator to say.
     free = (o.variable == Variable.OTHER) | o.has_hofx
     level |= free & np.isnan(o.pressure) & np.isnan(o.height)
-    level |= o.variable == Variable.SURFACE_PRESSURE  # its pressure is its value
+    level |= kinds.is_barometer(o)  # its pressure is its value
     return o.reject(~(on_earth & level) | np.isinf(o.height), QC.POSITION)
 
 
 def check_window(observations: Observations, start: datetime, end: datetime) -> Observations:
-    """The window is open at its start, so each report belongs to exactly one cycle."""
+    """Rejects values outside (start, end], so that each report belongs to exactly one cycle."""
     inside = (observations.time > to_datetime64(start)) & (observations.time <= to_datetime64(end))
     return observations.reject(~inside, QC.WINDOW)
 
 
 def check_range(observations: Observations, level: Ints) -> Observations:
-    """Both components of a wind come from one speed, so an impossible one takes the other along."""
+    """Rejects impossible values and errors. A wind component takes the other one along."""
     o = observations
     low, high = np.array([RANGES[variable] for variable in Variable]).T
     outside = ~_within(o.value, low[o.variable], high[o.variable]) & np.isfinite(o.value)

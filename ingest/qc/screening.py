@@ -9,13 +9,14 @@ import numpy as np
 
 from opsda.ingest import grouping
 from opsda.ingest.platforms import PLATFORMS, station_key
-from opsda.ingest.qc import kinds, plausibility
-from opsda.ingest.qc.background import find_outliers
+from opsda.ingest.qc import kinds, plausibility, pressures
+from opsda.ingest.qc.background import find_outliers, moments
 from opsda.ingest.qc.default_errors import BUILT_IN, DefaultErrors
 from opsda.ingest.qc.duplicates import find_duplicates
 from opsda.ingest.qc.reject_list import listed, read_reject_list
 from opsda.ingest.qc.settings import QCSettings
 from opsda.ingest.qc.thinning import find_surplus
+from opsda.ingest.qc.tropopause import stratospheric_humidity
 from opsda.ingest.settings import ObservationSettings
 from opsda.ingest.text import doubtful_names
 from opsda.obs.observations import QC, Observations, Variable
@@ -47,14 +48,14 @@ class Screen:
     def prepare(
         self, observations: Observations, window: tuple[datetime, datetime] | None
     ) -> Observations:
-        """All that needs no model. The result does not depend on the order of the rows."""
+        """Makes the checks that need no model, whatever the order of the rows."""
         o = _normalised(observations)
         return self._check(o[grouping.canonical_order(o)], window)
 
     def prepare_in_place(
         self, observations: Observations, window: tuple[datetime, datetime] | None
     ) -> Observations:
-        """As `prepare`, but each row stays where it is."""
+        """Makes the checks of `prepare`, and leaves each row where it is."""
         o = _normalised(observations)
         order = grouping.canonical_order(o)
         return self._check(o[order], window)[np.argsort(order)]
@@ -63,6 +64,8 @@ class Screen:
         if self._observations.replace_errors:
             kept = (o.platform == "gridded") | (o.variable == Variable.OTHER)
             o = replace(o, error=np.where(kept, o.error, np.nan))
+        if self._observations.assimilate_land_air:
+            o = _without_policy_marks(o)
         level = grouping.levels(o)
         o = plausibility.check_position(plausibility.check_numbers(o))
         o = self._errors.fill(plausibility.check_range(o, level), level)
@@ -70,30 +73,32 @@ class Screen:
         if window:
             o = plausibility.check_window(o, *window)
         o = o.reject(listed(o, self._rejects), QC.REJECT_LIST)
-        return o.reject(find_duplicates(o), QC.DUPLICATE)
+        o = pressures.check_heights(o)
+        o = o.reject(find_duplicates(o), QC.DUPLICATE)
+        return o.reject(stratospheric_humidity(o), QC.ABOVE_TROPOPAUSE)
 
     def against_background(
         self, observations: Observations, predicted: Floats, time: datetime | None = None
     ) -> tuple[Observations, list[str]]:
-        """The checks that follow H, and warnings for the operator.
+        """Makes the checks that follow H, and gives warnings for the operator.
 
         `predicted` is (row, member), NaN where H failed. Thinning prefers values near `time`,
         the analysis time. Each row that is still accepted has a finite value, a positive error
         and finite predictions.
         """
         o = self._errors.fill(observations)
-        mean, spread = _moments(predicted)
-        usable = np.isfinite(o.value) & np.isfinite(spread) & np.isfinite(o.error) & (o.error > 0)
+        usable = np.isfinite(o.value + moments(predicted)[1] + o.error) & (o.error > 0)
         o = o.reject(~usable, QC.NOT_FINITE)
         monitored = self.monitored(o)
         warnings = self.warnings + self._unmatched_platforms(o)
         if self._qc.background_check:
-            outlier, found = find_outliers(o, mean, spread, self._qc.background_check, ~monitored)
+            outlier, found = find_outliers(o, predicted, self._qc, ~monitored)
             o, warnings = o.reject(outlier, QC.BACKGROUND_CHECK), warnings + found
+        o = o.reject(pressures.redundant_sea_level(o, self._qc.sea_level_fallback), QC.DUPLICATE)
         return self.thin(o, time, monitored).reject(monitored, QC.MONITORED), warnings
 
     def thin(self, o: Observations, time: datetime | None, monitored: Mask) -> Observations:
-        """A monitored value never takes the place of one that would be assimilated."""
+        """Keeps one value per box. A `monitored` one never takes the place of another."""
         if not self._qc.thinning:
             return o
         centre = to_datetime64(time) if time else None
@@ -101,7 +106,7 @@ class Screen:
         return o.reject(find_surplus(o, centre, *size, monitored), QC.THINNED)
 
     def monitored(self, o: Observations) -> Mask:
-        """The rows that are to be compared with the model but not assimilated."""
+        """Finds the rows that are to be compared with the model but not assimilated."""
         settings = self._observations
         if "all" in settings.monitor:
             return np.ones(len(o), bool)
@@ -113,7 +118,7 @@ class Screen:
         return rows
 
     def _unmatched_platforms(self, o: Observations) -> list[str]:
-        """A name of the user's own cannot be checked until the observations are here."""
+        """Warns of monitored platforms of the user's own that no observation has."""
         return [
             f"observations.monitor names {name!r}, but no observation has that platform"
             for name in self._observations.monitor
@@ -121,10 +126,18 @@ class Screen:
         ]
 
 
+def _without_policy_marks(o: Observations) -> Observations:
+    """Accepts the land stations' values that their provider withholds as a matter of policy."""
+    if "withheld" not in o.metadata:
+        return o
+    lifted = (o.metadata["withheld"] == 1) & (o.qc == QC.PROVIDER_MARK) & (o.platform == "land")
+    return replace(o, qc=np.where(lifted, QC.OK, o.qc).astype(np.uint8))
+
+
 def _normalised(o: Observations) -> Observations:
-    """Adding zero turns -0 into 0, which sorts the same but has other bits."""
+    """Gives equal values equal bits: adding zero turns -0 into 0."""
     at_pole = np.abs(np.abs(o.lat) - 90) < 1e-9  # decoders round the South Pole to beyond -90
-    pressure = np.where(o.variable == Variable.SURFACE_PRESSURE, o.value, o.pressure)
+    pressure = np.where(kinds.is_barometer(o), o.value, o.pressure)
     return replace(
         o,
         lat=np.where(at_pole, np.copysign(90, o.lat), o.lat + 0.0),
@@ -134,17 +147,3 @@ def _normalised(o: Observations) -> Observations:
         value=o.value + 0.0,
         station=np.strings.strip(o.station),
     )
-
-
-def _moments(predicted: Floats) -> tuple[Floats, Floats]:
-    """The mean and spread of each row, in blocks that stay in the cache."""
-    mean, spread = np.empty(len(predicted)), np.empty(len(predicted))
-    freedom = max(predicted.shape[1] - 1, 1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        for start in range(0, len(predicted), 4096):
-            rows = slice(start, start + 4096)
-            block = predicted[rows].astype(np.float64)
-            mean[rows] = block.mean(axis=1)
-            block -= mean[rows, None]
-            spread[rows] = np.sqrt(np.einsum("ij,ij->i", block, block) / freedom)
-    return mean, spread

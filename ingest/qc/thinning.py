@@ -17,7 +17,7 @@ _TIME_STEP = 600  # s; values within one step are equally timely
 
 
 def boxes(lon: Floats, lat: Floats, width_km: float) -> tuple[Ints, Floats]:
-    """Each point's box, all of nearly equal area, and its squared distance from the centre."""
+    """Finds each point's box, of nearly equal area, and its squared distance from the centre."""
     bands = max(1, round(np.pi * EARTH_RADIUS / (1000 * width_km)))
     y = (lat + 90) / 180 * bands
     band = np.minimum(y.astype(np.int64), bands - 1)
@@ -34,7 +34,7 @@ def find_surplus(
     depth_lnp: float,
     apart: Mask,
 ) -> Mask:
-    """The accepted rows that lose to another in their box.
+    """Finds the accepted rows that lose to another in their box.
 
     The rows of `apart` compete only with each other. Without an analysis `time`, the median time
     of the values stands in. Gridded values are left alone: the user chose their spacing.
@@ -62,7 +62,7 @@ def find_surplus(
     wind = quantity == kinds.WIND
     lone_component = wind & (np.bincount(level, wind)[level] < 2)
     cost = group_key(
-        lone_component,
+        lone_component | (o.variable == Variable.SEA_LEVEL_PRESSURE),
         sounding & ~np.isin(o.pressure, _STANDARD_LEVELS),
         np.where(sounding, 0, np.rint(np.abs(seconds - centre) / _TIME_STEP)).astype(np.int64),
         (1000 * np.where(sounding, np.abs(depth % 1 - 0.5), off_centre)).astype(np.int64),

@@ -8,6 +8,7 @@ from opsda.grids.mesh import Mesh, Stencil
 from opsda.grids.sphere import east_north
 from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations, Variable
 from opsda.operators import _conventional, own
+from opsda.operators.barometer import predict_sea_level_pressure
 from opsda.operators.prediction import BuiltInOperator, Prediction
 from opsda.operators.screen_level import predict_screen_level
 from opsda.physics import GRAVITY, R_DRY, virtual_temperature
@@ -23,7 +24,9 @@ POLAR_LATITUDE = 70.0
 """Poleward of this, north turns so much within a cell that winds are blended as vectors."""
 _ROUNDING = 1e-6
 
-FURTHER_OPERATORS: dict[Variable, BuiltInOperator] = {}
+FURTHER_OPERATORS: dict[Variable, BuiltInOperator] = {
+    Variable.SEA_LEVEL_PRESSURE: predict_sea_level_pressure,
+}
 """For the standard variables that are not one of the model's own, and need more than a blend."""
 
 
