@@ -10,6 +10,7 @@ EXPERIMENTS = {
     "yang-2009": "opsda.verify.experiments.yang",
     "kalnay-yang-2010": "opsda.verify.experiments.kalnay_yang",
     "land": "opsda.verify.experiments.land",
+    "winter": "opsda.verify.experiments.winter",
 }
 
 
