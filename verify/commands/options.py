@@ -1,4 +1,4 @@
-"""The options that opsda verify and opsda report share."""
+"""The arguments and options that the commands on a run's scores share."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,10 +8,19 @@ import click
 from opsda.support.terminal import PATH, TIME, ManyValues, set_option
 
 
+folders_argument = click.argument("folders", metavar="DIR", nargs=-1, required=True, type=PATH)
+
+
+def period_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds `since` and `until`."""
+    since = click.option("--since", type=TIME, help="The first time. No spin-up is left out.")
+    return since(click.option("--until", type=TIME, help="The last time.")(command))
+
+
 def request_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds `overrides`, and one keyword for each field of a `Request`."""
     files: dict[str, Any] = {"cls": ManyValues, "type": PATH, "metavar": "FILE..."}
-    options = [
+    options: list[Callable[..., Any]] = [
         click.option("--against", help="Reference analyses, in GRIB or NetCDF.", **files),
         click.option("--climatology", help="Mean fields, for anomaly correlation.", **files),
         click.option(
@@ -28,8 +37,7 @@ def request_options(command: Callable[..., Any]) -> Callable[..., Any]:
             type=PATH,
             metavar="DIR...",
         ),
-        click.option("--since", type=TIME, help="The first time to score. No spin-up is left out."),
-        click.option("--until", type=TIME, help="The last time to score."),
+        period_options,
         set_option,
     ]
     for option in reversed(options):

@@ -107,12 +107,12 @@ def _of_run(
     maps: bool,
     progress: Progress,
 ) -> "Results":
-    from opsda.cycle.store.run import Run
+    from opsda.cycle.store.analyses import open_run
     from opsda.verify.scores.of_run import score_run
 
     if member is not None or persistence:
         raise InputError(f"{folders[0]}: --member and --persistence are for field files, not runs")
-    return score_run(Run.open(folders[0], overrides), request, progress, maps)[0]
+    return score_run(open_run(folders, overrides), request, progress, maps)[0]
 
 
 def _of_files(

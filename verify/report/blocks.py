@@ -19,11 +19,15 @@ _DPI = 160
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Heading:
+    """The title of a part of a section."""
+
     text: str
 
 
@@ -36,6 +40,8 @@ class Missing:
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure that has been drawn."""
+
     png: bytes
     description: str
     """For readers who cannot see it."""
@@ -43,7 +49,7 @@ class Picture:
 
     @classmethod
     def of(cls, figure: Figure, description: str = "") -> Self:
-        """The description is the first panel's title, unless one is given."""
+        """Draws a figure. Its description is the first panel's title, unless one is given."""
         figure.set_dpi(_DPI)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()  # type: ignore[no-untyped-call]
@@ -58,6 +64,7 @@ class Picture:
 
     @property
     def address(self) -> str:
+        """The image as a URL that holds it, so that the page needs no other file."""
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 
@@ -81,6 +88,8 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text under a header."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str | Cell]]
     caption: str = ""
@@ -91,14 +100,27 @@ class Table:
 
     @classmethod
     def of(cls, table: "TextTable", folded: bool = False) -> Self:
+        """Makes one from a table that the terminal also shows."""
         return cls(table.header, table.rows, table.title, table.left, folded)
 
 
-Block = Text | Heading | Missing | Gallery | Table
+@dataclass(frozen=True)
+class Listing:
+    """A long table that the reader can sort and search. Without scripts, its first rows show."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str
+    left: int
+
+
+Block = Text | Heading | Missing | Gallery | Table | Listing
 
 
 @dataclass(frozen=True)
 class Section:
+    """One part of the page, with its entry in the navigation."""
+
     title: str
     blocks: Sequence[Block]
     findings: Sequence[str] = field(default_factory=list)

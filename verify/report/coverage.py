@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from opsda.cycle.store.run import Summary
+from opsda.cycle.store.summary import Summary
 from opsda.verify.report import lines
 from opsda.verify.report.blocks import Block, Cell, Gallery, Missing, Picture, Section, Table
 from opsda.verify.report.departures import NO_OBSERVATIONS
 from opsda.verify.report.lines import Line
-from opsda.verify.report.maps import world
+from opsda.verify.report.maps import longitudes, map_legend, world
 from opsda.verify.report.style import BLUE, COLOURS, GREEN, ORANGE, VERMILION
 from opsda.verify.scores.results import Results, select
 
@@ -25,6 +25,7 @@ _MOST_MAPS = 8
 
 
 def section(results: Results, summaries: list[Summary]) -> Section:
+    """Maps each platform's places, and counts what became of the values."""
     totals: dict[str, Counter[str]] = defaultdict(Counter)
     for summary in summaries:
         for platform, reasons in summary["counts"].items():
@@ -76,13 +77,6 @@ def _map(platform: str, rows: pd.DataFrame) -> Picture:
     for use, (label, colour, marker) in enumerate(_USES):
         if len(own := select(rows, use=use)):
             look = {"ms": size, "mew": 0.6 * (marker != "o"), "zorder": (6, 5, 7, 4)[use]}
-            axes.plot(own["lon"], own["lat"], marker, color=colour, label=label, **look)  # type: ignore[arg-type]
-    figure.legend(
-        loc="center",
-        bbox_to_anchor=(0.5, 0.13),
-        ncols=4,
-        markerscale=2,
-        handletextpad=0,
-        columnspacing=1,
-    )
+            axes.plot(longitudes(own["lon"]), own["lat"], marker, color=colour, label=label, **look)  # type: ignore[arg-type]
+    map_legend(figure, 4)
     return Picture.of(figure)

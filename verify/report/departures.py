@@ -41,19 +41,19 @@ _MOST_PANELS = 6
 
 
 def main_rows(results: Results) -> pd.DataFrame:
-    """The assimilated values, or in a free run the monitored ones."""
+    """Picks the sums of the assimilated values, or in a free run those of the monitored ones."""
     used = select(results.observed, use="used")
     return used if len(used) else select(results.observed, use=PASSED)
 
 
 def variables(rows: pd.DataFrame) -> list[str]:
-    """Those worth a panel: the northward wind only repeats the eastward."""
+    """Picks the variables that get a panel. The northward wind only repeats the eastward."""
     have = set(rows["variable"])
     return sorted(have - {NORTH} if EAST in have else have, key=rank)[:_MOST_PANELS]
 
 
 def sounding(rows: pd.DataFrame, variable: str) -> pd.DataFrame:
-    """The rows aloft of one platform: sondes, or else the one with the most values."""
+    """Picks the rows aloft of one platform: sondes, or else the one with the most values."""
     rows = select(rows[rows["pressure"] > 0], variable=variable)
     counts = rows.groupby("platform")["count"].sum()
     return (
@@ -64,6 +64,7 @@ def sounding(rows: pd.DataFrame, variable: str) -> pd.DataFrame:
 
 
 def section(results: Results) -> Section:
+    """Draws O−B and O−A over time, by level and by platform."""
     if not len(rows := main_rows(results)):
         return Section("Fit to observations", [Missing(NO_OBSERVATIONS)])
     return Section(
@@ -72,6 +73,7 @@ def section(results: Results) -> Section:
 
 
 def withheld_section(results: Results) -> Section:
+    """Draws the fit to the stations that were never assimilated."""
     title, rows = "Withheld stations", select(results.observed, use="withheld")
     if not len(rows):
         text = "Stations in observations.monitor_stations would give independent scores here."

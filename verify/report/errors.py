@@ -150,5 +150,6 @@ def _findings(results: Results) -> Iterator[str]:
         text += f" At the start, the error in {shown(variable).name} was {start}."
     before = select(results.field_means, stage="background", region="global")
     for ratio in select(before, variable=variable, pressure=pressure)["over_persistence"].dropna():
-        text += f" In {shown(variable).name}, the background has {ratio:.2f} times the error of persistence."
+        text += f" The background's error in {shown(variable).name}"
+        text += f" is {ratio:.2f} times that of persistence."
     yield text

@@ -8,7 +8,8 @@ from typing import Any
 
 from opsda.cycle.monitor import notices
 from opsda.cycle.settings import Settings
-from opsda.cycle.store.run import Run, Summary
+from opsda.cycle.store.run import Run
+from opsda.cycle.store.summary import Summary, values_received, values_used
 from opsda.support.settings import flatten
 from opsda.support.times import parse_time, stamp
 from opsda.verify.report.blocks import Block, Section, Table, Text
@@ -19,10 +20,8 @@ _NOT_SCIENCE = "alerts.", "launcher.", "model.command", "model.options"
 
 
 def figures(summaries: list[Summary]) -> list[tuple[str, str]]:
-    """A value and its name, for the head of the page."""
-    counts = [reasons for summary in summaries for reasons in summary["counts"].values()]
-    received = sum(sum(reasons.values()) for reasons in counts)
-    used = sum(reasons.get("ok", 0) for reasons in counts)
+    """Gives the figures for the head of the page, each with its name."""
+    received, used = sum(map(values_received, summaries)), sum(map(values_used, summaries))
     found = [(f"{len(summaries):,}", "cycle" if len(summaries) == 1 else "cycles")]
     if summaries:
         seconds = median(
@@ -37,6 +36,7 @@ def figures(summaries: list[Summary]) -> list[tuple[str, str]]:
 
 
 def section(run: Run, results: Results, summaries: list[Summary]) -> Section:
+    """Lists the run's failure and warnings, and what could not be scored."""
     blocks: list[Block] = []
     findings = []
     if failure := notices.read(run.directory, notices.FAILURE):
@@ -61,7 +61,7 @@ def section(run: Run, results: Results, summaries: list[Summary]) -> Section:
 
 
 def setup_section(run: Run, results: Results, summaries: list[Summary]) -> Section:
-    """The settings are those that the cycles ran with, whatever the file says now."""
+    """Lists the settings that the cycles ran with, whatever the file says now."""
     history = [(s["time"], _settings(s["settings"])) for s in summaries]
     history = history or [("", _settings(run.settings.model_dump()))]
     last, default = history[-1][1], _settings(Settings().model_dump())

@@ -1,5 +1,8 @@
 """Maps of values on any grid, with coastlines and a scale."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
@@ -10,19 +13,24 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from opsda.grids.remap_cells import extent
-from opsda.ingest.maps import draw_world
+from opsda.ingest.maps import draw_region, draw_world, wrap_longitude
 from opsda.operators.resampling import Resampling, Source
 from opsda.support.arrays import Floats
 from opsda.verify.report.style import DIVERGING, SEQUENTIAL, pressure_axis
 
 _NO_DATA = "#b5b5b5"
 _SHAPE = 180, 360
+Area = tuple[float, float, float, float]
+"""West, east, south and north. East is the larger number, and may be past 180."""
+_GLOBE = -180, 180, -90, 90
+_AREA: ContextVar[Area | None] = ContextVar("area", default=None)
 
 
 def scale(*fields: Floats, centre: float | None = None, from_zero: bool = True) -> Floats:
-    """Round class limits for all these fields. With a `centre`, it is in the very middle."""
+    """Chooses round class limits for all these fields, with any `centre` in the very middle."""
     values = np.concatenate([field[np.isfinite(field)] for field in fields] + [np.zeros(0)])
     values = values if len(values) else np.array([centre or 0.0])
     if centre is not None:
@@ -36,7 +44,7 @@ def scale(*fields: Floats, centre: float | None = None, from_zero: bool = True) 
 
 
 def colouring(limits: Floats, diverging: bool) -> dict[str, Any]:
-    """The keywords that colour an image in these classes."""
+    """Gives the keywords that colour an image in these classes."""
     extend: Any = "max" if limits[0] == 0 and not diverging else "both"
     count = len(limits) + (extend == "both")
     shades = np.linspace(0, 1 if diverging else 0.85, count)  # coastlines must show on the last
@@ -48,7 +56,7 @@ def colouring(limits: Floats, diverging: bool) -> dict[str, Any]:
 
 
 def colour_bar(figure: Figure, image: Any, unit: str) -> None:
-    """Drawn from plain shapes: an axes of its own would cost as much as the map."""
+    """Draws the scale under a map, from plain shapes: real axes would cost as much as the map."""
     limits = image.norm.boundaries
     steps, (bottom, top) = np.linspace(0.19, 0.87, len(limits)), (0.15, 0.19)
     shapes = [[(a, bottom), (b, bottom), (b, top), (a, top)] for a, b in pairwise(steps)]
@@ -66,17 +74,42 @@ def colour_bar(figure: Figure, image: Any, unit: str) -> None:
     figure.text(0.53, 0.04, unit, ha="center")
 
 
-def world(title: str) -> tuple[Figure, Axes]:
-    """An empty map in degrees, from 180°W to 180°E, with room for a scale or a legend below."""
+@contextmanager
+def covering(grid: Source | None) -> Iterator[None]:
+    """Makes the maps that are drawn inside it cover this grid, whatever grid their values have."""
+    token = _AREA.set(_area_of(grid) if grid else None)
+    try:
+        yield
+    finally:
+        _AREA.reset(token)
+
+
+def longitudes(lon: ArrayLike) -> Floats:
+    """Brings longitudes into the span of the maps, which may reach past 180°E."""
+    west, east, *_ = _AREA.get() or _GLOBE
+    return wrap_longitude(np.asarray(lon) - (west + east) / 2) + (west + east) / 2
+
+
+def world(title: str, area: Area | None = None) -> tuple[Figure, Axes]:
+    """Makes an empty map in degrees, with room for a scale or a legend below."""
     figure = Figure(figsize=(4.2, 2.85))
     axes = figure.add_axes((0.095, 0.275, 0.885, 0.64))
-    draw_world(axes, "0.15")
-    axes.set_title(title)
+    if (area := area or _AREA.get() or _GLOBE) == _GLOBE:
+        draw_world(axes, "0.15")
+    else:
+        draw_region(axes, area, "0.15")
+    axes.set_title(title, x=0.02, y=0.935, transform=figure.transFigure)
     axes.grid(False)
     for axis in axes.xaxis, axes.yaxis:
         axis.set_label_coords(0, 0)  # or each tick is measured, to place a label that is empty
     axes.spines[:].set(visible=True, linewidth=0.5)
     return figure, axes
+
+
+def map_legend(figure: Figure, columns: int) -> None:
+    """Puts the legend of a map's markers under it."""
+    look: Any = {"markerscale": 2, "handletextpad": 0, "columnspacing": 1}
+    figure.legend(loc="center", bbox_to_anchor=(0.5, 0.13), ncols=columns, **look)
 
 
 def map_figure(
@@ -88,18 +121,26 @@ def map_figure(
     diverging: bool = False,
     limits: Floats | None = None,
 ) -> Figure:
-    """`values` is (point,), and grey where NaN. Give maps one `scale` to compare them."""
-    figure, axes = world(title)
-    pixels, box = _raster(grid)  # type: ignore[arg-type]
+    """Maps `values`, which is (point,), in grey where NaN. Maps that share `limits` compare."""
+    area = _AREA.get() or _area_of(grid)
+    figure, axes = world(title, area)
     if limits is None:
         limits = scale(values, centre=0 if diverging else None)
+    pixels = _raster(grid, area)  # type: ignore[arg-type]
     raster = pixels.scalar(values.astype(float), skip_missing=True).reshape(_SHAPE)
-    image = axes.imshow(
-        raster, origin="lower", extent=box, interpolation="nearest", **colouring(limits, diverging)
-    )
-    if box[1] - box[0] < 360 or box[3] - box[2] < 150:
-        _zoom(axes, box)
+    look = colouring(limits, diverging) | {"aspect": axes.get_aspect()}
+    image = axes.imshow(raster, origin="lower", extent=area, interpolation="nearest", **look)
     colour_bar(figure, image, unit)
+    return figure
+
+
+def dot_figure(lon: Floats, lat: Floats, values: Floats, title: str, unit: str) -> Figure:
+    """Maps values of either sign at their places. The last ones are drawn on top."""
+    figure, axes = world(title)
+    size = 12 if len(values) < 300 else 4 if len(values) < 5000 else 2
+    look = colouring(scale(values, centre=0), True) | {"linewidths": 0, "zorder": 4}
+    axes.set_facecolor("#dcdcdc")  # or the pale dots would not show
+    colour_bar(figure, axes.scatter(longitudes(lon), lat, size, values, **look), unit)
     return figure
 
 
@@ -107,29 +148,25 @@ def _degrees(sides: str, angle: float, position: int) -> str:
     return f"{abs(angle):g}°{sides[int(angle > 0)] if angle else ''}"
 
 
-def _zoom(axes: Axes, box: tuple[float, float, float, float]) -> None:
-    axes.set(xlim=box[:2], ylim=box[2:])
-    for axis, sides in (axes.xaxis, "WE"), (axes.yaxis, "SN"):
-        axis.set_major_locator(ticker.MaxNLocator(5))
-        axis.set_major_formatter(partial(_degrees, sides))
+def _area_of(grid: Source) -> Area:
+    west, east, south, north = extent(grid.lon, grid.lat)
+    start = float(wrap_longitude(west))
+    return start, start + east - west, south, north
 
 
 @lru_cache(maxsize=4)
-def _raster(grid: Source) -> tuple[Resampling, tuple[float, float, float, float]]:
-    west, east, south, north = extent(grid.lon, grid.lat)
-    west, east = (west + 180) % 360 - 180, (west + 180) % 360 - 180 + east - west
-    if east > 180:  # the coastlines end at the date line
-        west, east = -180, 180
+def _raster(grid: Source, area: Area) -> Resampling:
+    west, east, south, north = area
     lon = west + (np.arange(_SHAPE[1]) + 0.5) * (east - west) / _SHAPE[1]
     lat = south + (np.arange(_SHAPE[0]) + 0.5) * (north - south) / _SHAPE[0]
     lons, lats = np.meshgrid(lon, lat)
-    return Resampling.bilinear(grid, lons.ravel(), lats.ravel()), (west, east, south, north)
+    return Resampling.bilinear(grid, lons.ravel(), lats.ravel())
 
 
 def zonal_figure(
     edges: Floats, hpa: list[float], values: Floats, title: str, unit: str, centre: float | None
 ) -> Figure:
-    """`values` is (level, band), for rising pressures and bands of latitude between `edges`."""
+    """Draws (level, band) values, for rising pressures and bands of latitude between `edges`."""
     figure = Figure(figsize=(4.2, 2.85))
     axes = figure.add_axes((0.15, 0.3, 0.81, 0.615))
     logs = np.pad(np.log(hpa), 1, "reflect", reflect_type="odd")

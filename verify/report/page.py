@@ -1,13 +1,17 @@
 """Puts the report together."""
 
-from collections.abc import Callable, Iterable
+import base64
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
 from importlib.resources import files as package_files
 from pathlib import Path
 
 import jinja2
 
 from opsda import __version__
-from opsda.cycle.store.run import Run, Summary
+from opsda.cycle.store.analyses import open_run
+from opsda.cycle.store.run import Run
+from opsda.cycle.store.summary import Summary, is_analysis
 from opsda.support import files
 from opsda.support.terminal import Progress, silent
 from opsda.support.times import parse_time
@@ -23,29 +27,38 @@ from opsda.verify.report import (
     scorecard,
 )
 from opsda.verify.report.blocks import Section
+from opsda.verify.report.maps import covering
 from opsda.verify.report.style import styled
 from opsda.verify.scores.of_run import TRUTH, Request, score_run
-from opsda.verify.scores.results import Results, span
+from opsda.verify.scores.results import Period, Results, span
 from opsda.verify.scores.store import open_store
 from opsda.verify.scores.workers import in_order
+from opsda.verify.stations.history import History, read_history
+from opsda.verify.stations.section import section as station_section
 
 
 def write_report(
-    directory: Path,
+    folders: Path | Sequence[Path],
     progress: Progress = silent,
     request: Request | None = None,
     overrides: Iterable[str] = (),
 ) -> Path:
-    """Scores the cycles that are new, and writes DIR/report/index.html."""
-    run = Run.open(directory, overrides)
+    """Scores the cycles that are new, and writes DIR/report/index.html.
+
+    `folders` is a run, or one or more folders that `opsda analyse` wrote.
+    """
+    run = open_run([folders] if isinstance(folders, Path) else folders, overrides)
+    directory, request = run.directory, request or Request()
     results, summaries = score_run(run, request, progress)
-    analyses = [summary for summary in summaries if "counts" in summary]
-    makers, sections = _makers(run, results, analyses), []
+    analyses = [summary for summary in summaries if is_analysis(summary)]
+    stations = read_history(run, Period(request.since, request.until), progress)
+    makers, sections = _makers(run, results, analyses, stations), []
     progress("drawing the report", 0)
-    with styled():
+    with styled(), covering(results.own.mean.grid if results.own else None):
         for section in in_order(makers, run.settings.analysis.threads):
             sections.append(section)
             progress("drawing the report", len(sections) / len(makers))
+    script = (package_files(__package__) / "listing.js").read_text(encoding="utf-8")
     text = _template().render(
         name=directory.resolve().name,
         times=[f"{parse_time(s['time']):%Y-%m-%d %H}Z" for s in summaries],
@@ -57,6 +70,8 @@ def write_report(
         figures=health.figures(analyses),
         findings=[finding for section in sections for finding in section.findings],
         sections=sections,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         version=__version__,
     )
     path = directory / "report" / "index.html"
@@ -65,7 +80,7 @@ def write_report(
     return path
 
 
-def _makers(run: Run, results: Results, analyses: list[Summary]) -> list[Callable[[], Section]]:
+def _makers(run: Run, results: Results, analyses: list[Summary], stations: History) -> list[Callable[[], Section]]:
     return [
         lambda: health.section(run, results, analyses),
         lambda: errors.section(results),
@@ -79,6 +94,7 @@ def _makers(run: Run, results: Results, analyses: list[Summary]) -> list[Callabl
         lambda: geography.increment_section(results),
         lambda: geography.height_section(results),
         lambda: coverage.section(results, analyses),
+        lambda: station_section(stations),
         lambda: impact_section(run),
         lambda: health.setup_section(run, results, analyses),
     ]
@@ -94,5 +110,6 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment.get_template("page.html")

@@ -20,6 +20,7 @@ _CLOSE = 0.8, 1.25
 
 
 def section(results: Results, members: int) -> Section:
+    """Draws the spread, the inflation, rank histograms and the estimated observation errors."""
     if results.ensemble.empty:
         return Section(_TITLE, [Missing("The first analysis will fill this.")])
     return Section(_TITLE, list(_blocks(results, members)), list(_findings(results)))

@@ -15,6 +15,7 @@ _LEVELS = 850e2, 500e2, 250e2, 100e2, NO_LEVEL
 
 
 def section(results: Results) -> Section:
+    """Tabulates how much the errors differ from each other run's."""
     if not results.beside:
         text = "Another run over the same times would fill this. Name it in verify.compare."
         return Section("Scorecard", [Missing(text)])

@@ -61,9 +61,7 @@ class Departures:
         """The distinct values of each key, and each row's index into them."""
         o = self.observations
         labels, variable = o.variables()
-        layer = np.searchsorted(np.sqrt(LAYERS[1:] * LAYERS[:-1]), o.pressure).clip(
-            0, len(LAYERS) - 1
-        )
+        layer = np.searchsorted(LAYERS, layer_of(o.pressure))
         platforms, platform = distinct(o.platform)
         return {
             "platform": (platforms, platform),
@@ -132,6 +130,11 @@ class Departures:
         columns = {name: values[index] for (name, (values, _)), index in places} | {"count": count}
         sums = {name: np.bincount(group, term, len(found)) for name, term in terms.items()}
         return pd.DataFrame(columns | sums)
+
+
+def layer_of(pressure: Floats) -> Floats:
+    """Gives the nearest of `LAYERS` to each pressure."""
+    return LAYERS[np.searchsorted(np.sqrt(LAYERS[1:] * LAYERS[:-1]), pressure)]
 
 
 def _matched(first: Departures, second: Departures) -> tuple[Ints, Ints]:

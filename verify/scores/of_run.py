@@ -8,7 +8,8 @@ from functools import partial
 from pathlib import Path
 
 from opsda.cycle.settings.verify import REGIONS
-from opsda.cycle.store.run import SETTINGS, Run, Summary
+from opsda.cycle.store.run import SETTINGS, Run
+from opsda.cycle.store.summary import Summary
 from opsda.support.errors import InputError
 from opsda.support.terminal import Progress, silent
 from opsda.verify.leads.events import events_of
@@ -96,7 +97,7 @@ def score_run(
                 f"{run.directory}: no valid time matches: the run has {listed(times)}, and the "
                 f"reference has {listed(filter(None, reference.times)) or 'no stated time'}"
             )
-        period = Period(request.since or _end_of_spin_up(run, times), request.until)
+        period = Period(request.since or end_of_spin_up(run, times), request.until)
         reader = Reader(store, period, None if request.since else MAPPED_CYCLES, maps)
         results = reader.results(found, others, list(places.boxes))
     results.reference = "the truth" if is_twin else "the reference"
@@ -148,8 +149,8 @@ def _archive(
     return archive if archive.times else None
 
 
-def _end_of_spin_up(run: Run, times: list[datetime]) -> datetime:
-    """The first time that counts. The first ensemble never does: it is no analysis of ours."""
+def end_of_spin_up(run: Run, times: list[datetime]) -> datetime:
+    """Gives the first of these times that counts in means. The very first one never does."""
     length = run.settings.verify.spin_up
     if length is None:
         length = min((times[-1] - times[0]) / 3, timedelta(days=10))

@@ -44,7 +44,7 @@ class State(ABC):
 
     @abstractmethod
     def level(self, pressure: float) -> Layers:
-        """Gives the fields there, with NaN below the ground. `NO_LEVEL` gives the surface fields."""
+        """Gives the fields there, NaN below the ground. `NO_LEVEL` gives the surface fields."""
 
     def air_temperature(self) -> Floats | None:
         """Gives the temperature next to the ground, if it is known."""

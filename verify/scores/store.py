@@ -25,7 +25,8 @@ from opsda.verify.scores.sheets import Sheets
 
 FORMAT = 1
 FOLDER = "scores"
-_DAMAGE = OSError, ValueError, LookupError, TypeError, EOFError, BadZipFile, NotImplementedError
+DAMAGE = OSError, ValueError, LookupError, TypeError, EOFError, BadZipFile, NotImplementedError
+"""What reading a damaged file of the store may raise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Store:
                 if about["format"] == FORMAT:
                     return Record(path, time, about, {n: file[n] for n in about["tables"]})
                 newer = about["format"] > FORMAT
-        except _DAMAGE:
+        except DAMAGE:
             return None
         if newer:
             raise InputError(f"{path}: has format {about['format']}, from a newer opsda; upgrade")
@@ -72,7 +73,7 @@ class Store:
         sheets: Sheets | None = None,
         extra: Mapping[str, pd.DataFrame] | None = None,
     ) -> Record:
-        """Writes a record. `sheets` and the `extra` tables are read only when they are asked for."""
+        """Writes a record. `sheets` and the `extra` tables are read only on request."""
         path, packed = self.folder / f"{name}.npz", {n: _pack(t) for n, t in tables.items()}
         about = about | {"format": FORMAT, "tables": list(tables)}
         arrays = {name: _pack(table) for name, table in (extra or {}).items()}
@@ -80,7 +81,7 @@ class Store:
             about["grid"] = self._keep_grid(sheets.grid)
             arrays |= sheets.pack()
         text = np.frombuffer(json.dumps(about, sort_keys=True).encode(), np.uint8)
-        _save(path, {"about": text, **packed, **arrays})
+        save_arrays(path, {"about": text, **packed, **arrays})
         return Record(path, time, about, packed)
 
     def sheets(self, record: Record) -> Sheets | None:
@@ -88,7 +89,7 @@ class Store:
         try:
             with np.load(record.path) as file:
                 return Sheets.unpack(self._grid(record.about["grid"]), file)
-        except _DAMAGE:
+        except DAMAGE:
             return None
 
     def extra(self, record: Record, name: str) -> pd.DataFrame | None:
@@ -96,7 +97,7 @@ class Store:
         try:
             with np.load(record.path) as file:
                 return _unpack(file[name])
-        except _DAMAGE:
+        except DAMAGE:
             return None
 
     def _keep_grid(self, grid: AnyGrid) -> str:
@@ -110,7 +111,7 @@ class Store:
             elif isinstance(grid, ReducedGrid):
                 arrays = {"latitudes": grid.latitudes, "counts": grid.counts}
             # Several workers may come upon a grid at once.
-            _save(own := self.folder / "grids" / f".{key}-{os.getpid()}", arrays)
+            save_arrays(own := self.folder / "grids" / f".{key}-{os.getpid()}", arrays)
             own.replace(own.with_name(f"{key}-v{FORMAT}.npz"))
         return key
 
@@ -161,7 +162,8 @@ def gathered(records: Sequence[Record], name: str) -> pd.DataFrame:
     return table
 
 
-def _save(path: Path, arrays: dict[str, Any]) -> None:
+def save_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    """Writes arrays to a file that appears whole or not at all."""
     with files.atomic(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
 

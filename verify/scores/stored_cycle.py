@@ -19,6 +19,7 @@ from opsda.verify.leads.forecasts import by_lead
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.observed import Departures
 from opsda.verify.scores.places import Places
+from opsda.verify.scores.results import Period
 from opsda.verify.scores.states import ModelState, State
 
 _MEANS = "analysis_mean.nc", "background_mean.nc"
@@ -83,6 +84,10 @@ class StoredCycle:
     @cached_property
     def departures(self) -> Departures:
         """The feedback."""
+        return self.read_departures()
+
+    def read_departures(self) -> Departures:
+        """Reads the feedback without keeping it, for those who go through many cycles."""
         withheld = self.summary["settings"]["observations"].get("monitor_stations", ())
         return Departures(*read_feedback(self.file(FEEDBACK)), withheld)
 
@@ -129,6 +134,18 @@ class StoredCycle:
         spread = read_state(self.file(f"{stage}_spread.nc"))[1]
         inflation = read_variable(self.file(INFLATION), "used") if stage == "background" else None
         return ModelState(domain, mean, spread, inflation)
+
+
+def analyses(run: Run, period: Period) -> tuple[list[StoredCycle], list[str]]:
+    """Gives the cycles in a period that have a feedback, and a note for each that is damaged."""
+    cycles, notes = [], []
+    for time in filter(period.__contains__, run.times()):
+        try:
+            if is_analysis(summary := run.summary(time)):
+                cycles.append(StoredCycle(run, time, summary))
+        except DamagedRunError as error:
+            notes.append(str(error))
+    return cycles, notes
 
 
 def matching(patterns: list[str], directory: Path) -> list[Path]:

@@ -8,7 +8,8 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from opsda.cycle.store.run import Run, Summary, digest
+from opsda.cycle.store.run import Run, digest
+from opsda.cycle.store.summary import Summary
 from opsda.ingest.fields.field import DamagedError
 from opsda.support.errors import DamagedRunError
 from opsda.support.times import stamp

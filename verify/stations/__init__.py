@@ -1,0 +1,1 @@
+"""The list of stations: how each one fits, and what is probably wrong with it."""
