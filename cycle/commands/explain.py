@@ -10,16 +10,17 @@ from typing import Any
 import click
 
 from opsda.cycle.monitor.units import shown, unit
-from opsda.cycle.store.run import FEEDBACK, Run
+from opsda.cycle.store.analyses import open_run
+from opsda.cycle.store.run import BACKGROUND, FEEDBACK
 from opsda.support.errors import InputError
-from opsda.support.terminal import TIME, directory_argument, json_option, printable, table
+from opsda.support.terminal import PATH, TIME, json_option, printable, table
 from opsda.support.times import stamp
 
 SHOWN_OBSERVATIONS = 15
 
 
 @click.command()
-@directory_argument
+@click.argument("folders", metavar="DIR", nargs=-1, required=True, type=PATH)
 @click.option("--cycle", "time", type=TIME, help="The analysis to explain.  [default: the last]")
 @click.option("--station", metavar="ID", help="Say what became of this station's reports.")
 @click.option(
@@ -28,27 +29,51 @@ SHOWN_OBSERVATIONS = 15
     metavar="LAT,LON,hPa",
     help="Say which observations moved the nearest grid point. LAT,LON alone is for the surface.",
 )
+@click.option(
+    "--history",
+    type=click.IntRange(1),
+    default=12,
+    show_default=True,
+    help="With --station, show its learned bias in this many cycles.",
+)
 @json_option
 def explain(
-    directory: Path, time: datetime | None, station: str | None, place: str | None, as_json: bool
+    folders: tuple[Path, ...],
+    time: datetime | None,
+    station: str | None,
+    place: str | None,
+    history: int,
+    as_json: bool,
 ) -> None:
-    """Explain one station's reports, or the analysis at one point."""
+    """Explain one station's reports, or the analysis at one point.
+
+    DIR is a run, or one or more folders that opsda analyse wrote.
+    """
     if (station is None) == (place is None):
         raise click.UsageError("give either --station or --at")
-    run = Run.open(directory)
-    if place is not None and run.settings.model.kind == "soil":
-        raise InputError(f"{directory}: --at is for the atmosphere; in a land run, use --station")
+    run = open_run(folders)
+    if place is not None and not run.settings.realm.has_atmosphere:
+        raise InputError(f"{folders[0]}: --at is for the atmosphere; in a land run, use --station")
     time = time or run.latest()
-    if FEEDBACK not in run.summary(time)["files"]:
-        raise InputError(f"{directory}: {stamp(time)} is the first ensemble, not an analysis")
+    stored = run.summary(time)["files"]
+    if FEEDBACK not in stored:
+        raise InputError(f"{folders[0]}: {stamp(time)} is the first ensemble, not an analysis")
+    if place is not None and BACKGROUND not in stored:
+        raise InputError(
+            f"{run.folder(time)}: has no {BACKGROUND}, which --at needs; "
+            "run opsda analyse again without --brief"
+        )
 
-    from opsda.cycle.monitor.explain import explain_point, explain_station
+    from opsda.cycle.monitor.explain import bias_history, explain_point, explain_station
 
-    if station is not None:
-        found: dict[str, Any] = {"observations": explain_station(run, time, station)}
-    else:
+    if station is None:
         found = explain_point(run, time, *_position(str(place)))
-    lines = _station_lines(found["observations"]) if place is None else _point_lines(found)
+        lines = list(_point_lines(found))
+    else:
+        found = {"observations": explain_station(run, time, station)}
+        if "bias" in found["observations"][0]:
+            found["bias_history"] = bias_history(run, time, station, history)
+        lines = [*_station_lines(found["observations"]), *_bias_lines(found.get("bias_history"))]
     click.echo(json.dumps(found, indent=1) if as_json else "\n".join(map(printable, lines)))
 
 
@@ -74,16 +99,40 @@ def _station_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
         yield "The provider has marked these reports as restricted: do not pass them on."
     yield ""
     header = "time", "platform", "variable", "unit", "outcome", "lat", "lon", "hPa"
+    columns = {"value": "value", "error": "error", "spread": "spread", "ombg": "O-B", "oman": "O-A"}
+    columns |= {"bias": "bias"} if "bias" in rows[0] else {}
     yield from table(
-        [*header, "value", "error", "spread", "O-B", "O-A"],
+        [*header, *columns.values()],
         (
             [row["time"], row["platform"], row["variable"], unit(row["variable"]), row["qc"]]
             + ["-" if row[key] is None else f"{row[key]:.2f}" for key in ("lat", "lon")]
             + [shown("surface_pressure", row["pressure"], ".1f")]
-            + [shown(row["variable"], row[k]) for k in ("value", "error", "spread", "ombg", "oman")]
+            + [shown(row["variable"], row[k]) for k in columns]
             for row in rows
         ),
         left=5,
+    )
+
+
+def _bias_lines(history: list[dict[str, Any]] | None) -> Iterator[str]:
+    if history is None:
+        return
+    yield ""
+    if not history:
+        yield "No bias has been learned for this station; bias.platforms says whose are."
+        return
+    yield "The learned bias, which is added to H. The mean O-B is given before and after that:"
+    yield from table(
+        ["platform", "variable", "unit", "cycle", "values", "before", "bias", "after"],
+        (
+            [row["platform"], row["variable"], unit(row["variable"]), row["cycle"], row["count"]]
+            + [
+                shown(row["variable"], x)
+                for x in (row["ombg"] + row["bias"], row["bias"], row["ombg"])
+            ]
+            for row in history
+        ),
+        left=4,
     )
 
 

@@ -2,38 +2,41 @@
 
 import difflib
 from datetime import datetime
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from opsda.cycle.assimilation import localization
+from opsda.cycle.rules import localization
 from opsda.cycle.settings.filter import LocalizationSettings
-from opsda.cycle.store.run import BACKGROUND, FEEDBACK, INFLATION, Run, Summary
+from opsda.cycle.store.run import BACKGROUND, FEEDBACK, INFLATION, Run
 from opsda.cycle.store.states import read_state, read_variable
+from opsda.cycle.store.summary import Summary
 from opsda.grids.sphere import unit_vectors
+from opsda.ingest.grouping import per_text
 from opsda.ingest.observations.ioda.read import read_feedback
 from opsda.ingest.platforms import station_key
 from opsda.methods.update import grid_points, local_observations
 from opsda.obs.observations import QC, Observations
 from opsda.operators.conventional import Operator
+from opsda.support.arrays import Ints
 from opsda.support.errors import InputError
-from opsda.support.times import stamp
+from opsda.support.times import iso, stamp
 
 Row = dict[str, Any]
 
 
 def explain_station(run: Run, time: datetime, station: str) -> list[Row]:
-    """Each of the station's values in this cycle, in SI units."""
+    """Lists each of the station's values in this cycle, in SI units."""
     observations, groups = read_feedback(run.file(time, FEEDBACK))
-    names = np.unique(observations.station).tolist()
-    spellings = [name for name in names if station_key(name) == station_key(station)]
-    rows = np.flatnonzero(np.isin(observations.station, spellings))
-    if not len(rows):
+    if not len(rows := _rows_of(observations, station)):
+        names = np.unique(observations.station).tolist()
         close = difflib.get_close_matches(station.upper(), names, 3, 0.7)
         hint = f"; did you mean {' or '.join(close)}?" if close else ""
         raise InputError(f"cycle {stamp(time)} received nothing from station {station!r}{hint}")
     rows = rows[np.lexsort((-observations.pressure[rows], observations.variables()[1][rows]))]
     shown = {"ombg": "ombg", "oman": "oman", "spread": "BackgroundSpread"}
+    shown |= {"bias": "ObsBias"} if "ObsBias" in groups else {}
     return [
         _describe(observations, int(row))
         | {key: _number(groups[name][row]) for key, name in shown.items()}
@@ -41,11 +44,36 @@ def explain_station(run: Run, time: datetime, station: str) -> list[Row]:
     ]
 
 
-def explain_point(run: Run, time: datetime, lat: float, lon: float, pressure: float | None) -> Row:
-    """The increments at the nearest grid point, split among the observations. No pressure asks
-    for the surface.
+def bias_history(run: Run, time: datetime, station: str, cycles: int) -> list[Row]:
+    """Lists the station's learned biases in the last cycles up to `time`, with its mean O−B.
 
-    The mean increment X P̃ Yᵀ diag(ℓ/r) d is a sum over observations, and these are its terms.
+    It leaves out the variables that were not corrected in any of them.
+    """
+    found = []
+    for then in [each for each in run.times() if each <= time][-cycles:]:
+        if not (run.folder(then) / FEEDBACK).exists():  # pruned, or the first ensemble
+            continue
+        o, groups = read_feedback(run.file(then, FEEDBACK))
+        rows = _rows_of(o, station)
+        rows = rows[np.isfinite(groups["ombg"][rows]) & (o.qc[rows] != QC.DUPLICATE)]
+        bias = np.nan_to_num(groups.get("ObsBias", np.zeros(len(o))))
+        for platform, variable in set(zip(o.platform[rows], o.labels[rows], strict=True)):
+            own = rows[(o.platform[rows] == platform) & (o.labels[rows] == variable)]
+            found.append(
+                {"platform": str(platform), "variable": str(variable), "cycle": iso(then)}
+                | {"count": len(own), "bias": float(bias[own].mean())}
+                | {"ombg": float(groups["ombg"][own].mean())}
+            )
+    corrected = {(row["platform"], row["variable"]) for row in found if row["bias"]}
+    kept = (row for row in found if (row["platform"], row["variable"]) in corrected)
+    return sorted(kept, key=itemgetter("platform", "variable", "cycle"))
+
+
+def explain_point(run: Run, time: datetime, lat: float, lon: float, pressure: float | None) -> Row:
+    """Splits the increments at the nearest grid point among the observations.
+
+    No pressure asks for the surface. The mean increment X P̃ Yᵀ diag(ℓ/r) d is a sum over
+    observations, and these are its terms.
     """
     path = run.file(time, BACKGROUND)
     (domain, background), predicted = read_state(path), read_variable(path, "hofx")
@@ -106,12 +134,19 @@ def explain_point(run: Run, time: datetime, lat: float, lon: float, pressure: fl
 
 def _approximations(summary: Summary) -> list[str]:
     """Why the terms are not quite the analysis that was made."""
-    interpolated = summary["settings"]["analysis"].get("weight_coverage", 1) < 1
+    rules = summary["settings"]["analysis"]
+    interpolated = rules.get("weight_coverage", 1) < 1
     reasons = {
         "its weights were interpolated (analysis.weight_coverage)": interpolated,
         "it was repeated in place (analysis.max_iterations)": summary.get("iterations", 1) > 1,
+        "it was moved to an outside one (analysis.centre)": bool(rules.get("centre")),
     }
     return [reason for reason, holds in reasons.items() if holds]
+
+
+def _rows_of(observations: Observations, station: str) -> Ints:
+    key = station_key(station)
+    return np.flatnonzero(per_text(observations.station, lambda n: station_key(n) == key, bool))
 
 
 def _describe(observations: Observations, row: int) -> Row:

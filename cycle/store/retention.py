@@ -1,6 +1,7 @@
 """Prunes old cycles. The first ensemble, the last cycle and every summary always stay."""
 
 import os
+import re
 from datetime import datetime, timedelta
 from math import ceil, inf
 
@@ -18,8 +19,10 @@ from opsda.cycle.store.run import (
     Run,
 )
 from opsda.support import files
-from opsda.support.times import stamp
+from opsda.support.times import HOUR, stamp
 
+UNVERIFIED = timedelta(days=30)
+"""How long after its valid time a forecast waits for opsda verify or opsda report."""
 _TO_GO_ON_FROM = [ANALYSIS, BACKGROUND, WINDOW_START, RESTARTS]
 _TO_GO_ON_FROM += [name for name in CARRIED if name != INFLATION]  # the report reads each of those
 
@@ -31,11 +34,15 @@ def prune(run: Run, log: Log) -> None:
     if (lead := run.settings.impact.lead) is not None:
         # An impact needs its cycle and the one before, until the verifying cycle is done.
         keep = max(keep, ceil(lead / rules.interval) + 2)
-    keep_records = max(keep, _cycles(rules.keep_records, rules.interval))
+    # A forecast is verified from the records of the cycles at its start and at its end.
+    longest = max(run.settings.products.forecast_leads, default=timedelta(0))
+    to_verify = keep + ceil(longest / rules.interval)
+    keep_records = max(to_verify, _cycles(rules.keep_records, rules.interval))
+    products = [f"{PRODUCTS}/analysis*", f"{PRODUCTS}/smoothed*"]
+    _prune_past(run, keep, [*_TO_GO_ON_FROM, f"{MEAN_FORECASTS}*", *products], log)
     # A reference analysis may arrive days after the forecasts that it verifies.
-    is_verified = run.settings.verify.against or (run.directory / "truth").is_dir()
-    products = f"{PRODUCTS}/analysis.*" if is_verified else PRODUCTS
-    _prune_past(run, keep, [*_TO_GO_ON_FROM, f"{MEAN_FORECASTS}*", products], log)
+    if not (run.settings.verify.against or (run.directory / "truth").is_dir()):
+        _prune_forecasts(run, keep, log)
     _prune_past(run, keep_records, ["*.nc", PRODUCTS], log)
 
     for name in _names(run, "spool"):
@@ -71,6 +78,28 @@ def _prune_past(run: Run, keep: float, patterns: list[str], log: Log) -> None:
         for name in names:
             files.remove(run.folder(time) / name)
         log.at(time).detail("pruned", ", ".join(names))
+
+
+def _prune_forecasts(run: Run, keep: float, log: Log) -> None:
+    """Past `keep` cycles, a forecast goes once it has been scored, or has waited long for that."""
+    if keep == inf:
+        return
+    latest = run.latest()
+    for time in list(run.times(newest_first=True))[int(keep) :]:
+        folder, removed = run.folder(time) / PRODUCTS, []
+        if not folder.is_dir():
+            continue
+        for path in sorted(folder.iterdir()):
+            match = re.match(r"forecast_(\d+)h", path.name)
+            lead = int(match[1] if match else 0)
+            scores = run.directory / "scores" / "analyses" / f"{stamp(time)}+{lead:03}h.npz"
+            if not match or scores.exists() or time + lead * HOUR + UNVERIFIED < latest:
+                files.remove(path)
+                removed.append(f"{PRODUCTS}/{path.name}")
+        if not any(folder.iterdir()):
+            folder.rmdir()
+        if removed:
+            log.at(time).detail("pruned", ", ".join(removed))
 
 
 def _names(run: Run, folder: str) -> list[str]:

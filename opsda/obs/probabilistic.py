@@ -8,7 +8,7 @@ from opsda.support.arrays import Floats
 def rank_and_crps(
     predicted: Floats, observed: Floats, error: Floats, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """How many members lie below each value, and the fair CRPS (Ferro 2014). NaN without H.
+    """Counts the members below each value, and gives the fair CRPS (Ferro 2014). NaN without H.
 
     Each member first gets a draw of the observation's error (Hamill 2001): without it, even a
     perfect ensemble would look too narrow.
@@ -23,7 +23,7 @@ def rank_and_crps(
 
 
 def fair_crps(misses: Floats) -> Floats:
-    """The fair CRPS from each member minus the truth, as (value, member). It sorts them in place."""
+    """Gives the fair CRPS from member minus truth, as (value, member), which it sorts in place."""
     members = misses.shape[1]
     misses.sort(axis=1)
     # In sorted order, the sum of |xᵢ − xⱼ| over pairs needs one pass.

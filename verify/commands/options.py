@@ -7,7 +7,6 @@ import click
 
 from opsda.support.terminal import PATH, TIME, ManyValues, set_option
 
-
 folders_argument = click.argument("folders", metavar="DIR", nargs=-1, required=True, type=PATH)
 
 

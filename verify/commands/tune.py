@@ -51,7 +51,9 @@ def tune(
     if not tuning.table:
         raise InputError(f"--output {output}: not written, since no error could be estimated")
     heading = f"# Observation errors that opsda tune estimated from {span(tuning.times)}.\n"
-    files.write_text(output, f"{heading}# What is left out comes from the built-in table.\n\n{tuning.table}")
+    files.write_text(
+        output, f"{heading}# What is left out comes from the built-in table.\n\n{tuning.table}"
+    )
     in_use = run.directory / os.path.expanduser(run.settings.observations.error_table)
     if in_use.exists() and in_use.samefile(output):
         advice = "It is the run's table, so the next cycle uses it."

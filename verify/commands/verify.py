@@ -183,8 +183,10 @@ def _tables(results: "Results", by: str | None) -> Iterator["TextTable"]:
             yield tables.by_time(results)
         if by == "lead" or (by is None and results.fields["lead_hours"].nunique() > 1):
             yield tables.by_lead(results)
-    for region in {None: results.regions[:1], "lead": results.regions}.get(by, []):
-        yield from lead_tables.by_lead(results, region)
+    if by == "lead":
+        yield from lead_tables.by_lead(results)
+    for against in lead_tables.verifiers(results)[:1] if by is None else ():
+        yield lead_tables.scores(results, against)
     if len(results.observed) and by == "time":
         yield tables.observed(results.observed, "time")
     elif len(results.observed) and by != "lead":

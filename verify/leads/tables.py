@@ -1,18 +1,24 @@
 """Scores by lead as tables of text."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import pandas as pd
 
+from opsda.cycle.settings.verify import REGIONS
 from opsda.verify.leads.cases import start_of
 from opsda.verify.scores.results import OBSERVATIONS, Results, select
 from opsda.verify.scores.tables import TextTable, correlation, headlines, starts
 from opsda.verify.scores.variables import number, shown
 
 
-def by_lead(results: Results, region: str = "global") -> Iterator[TextTable]:
-    """Yields the scores and the Brier scores against each thing that verified the forecasts."""
-    for against in verifiers(results):
+def by_lead(results: Results) -> Iterator[TextTable]:
+    """Yields the scores and the Brier scores against each thing that verified the forecasts.
+
+    They are for the whole domain, and for each of the user's own regions.
+    """
+    own = [name for name in results.regions if name not in REGIONS]
+    for against, region in product(verifiers(results), ["global", *own]):
         if len(select(results.lead_means, against=against, region=region)):
             yield scores(results, against, region)
         if len(select(results.event_means[0], against=against, region=region)):

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from opsda.grids.remap_cells import extent
-from opsda.ingest.maps import draw_region, draw_world, wrap_longitude
+from opsda.ingest.maps import draw_world, wrap_longitude
 from opsda.operators.resampling import Resampling, Source
 from opsda.support.arrays import Floats
 from opsda.verify.report.style import DIVERGING, SEQUENTIAL, pressure_axis
@@ -104,6 +104,12 @@ def world(title: str, area: Area | None = None) -> tuple[Figure, Axes]:
         axis.set_label_coords(0, 0)  # or each tick is measured, to place a label that is empty
     axes.spines[:].set(visible=True, linewidth=0.5)
     return figure, axes
+
+
+def draw_region(axes: Axes, area: Area, colour: str) -> None:
+    """Makes `axes` a map of a region."""
+    draw_world(axes, colour)
+    axes.set(xlim=area[:2], ylim=area[2:])
 
 
 def map_legend(figure: Figure, columns: int) -> None:

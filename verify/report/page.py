@@ -23,6 +23,7 @@ from opsda.verify.report import (
     errors,
     geography,
     health,
+    model_bias,
     reliability,
     scorecard,
 )
@@ -52,7 +53,7 @@ def write_report(
     results, summaries = score_run(run, request, progress)
     analyses = [summary for summary in summaries if is_analysis(summary)]
     stations = read_history(run, Period(request.since, request.until), progress)
-    makers, sections = _makers(run, results, analyses, stations), []
+    makers, sections = _makers(run, results, summaries, stations), []
     progress("drawing the report", 0)
     with styled(), covering(results.own.mean.grid if results.own else None):
         for section in in_order(makers, run.settings.analysis.threads):
@@ -80,7 +81,10 @@ def write_report(
     return path
 
 
-def _makers(run: Run, results: Results, analyses: list[Summary], stations: History) -> list[Callable[[], Section]]:
+def _makers(
+    run: Run, results: Results, summaries: list[Summary], stations: History
+) -> list[Callable[[], Section]]:
+    analyses = list(filter(is_analysis, summaries))
     return [
         lambda: health.section(run, results, analyses),
         lambda: errors.section(results),
@@ -92,6 +96,7 @@ def _makers(run: Run, results: Results, analyses: list[Summary], stations: Histo
         lambda: geography.first_section(results),
         lambda: geography.error_section(results),
         lambda: geography.increment_section(results),
+        lambda: model_bias.section(run, summaries),
         lambda: geography.height_section(results),
         lambda: coverage.section(results, analyses),
         lambda: station_section(stations),

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from opsda.cycle.settings.verify import REGIONS
+from opsda.cycle.store.analyses import open_run
 from opsda.cycle.store.run import SETTINGS, Run
 from opsda.cycle.store.summary import Summary
 from opsda.support.errors import InputError
@@ -59,7 +60,7 @@ def score_run(
     asked, notes = Period(request.since, request.until), list[str]()
     others = _other_runs(run, request)
     for each in run, *others.values():
-        if each.settings.model.kind == "soil":
+        if not each.settings.realm.has_atmosphere:
             raise InputError(
                 f"{each.directory}: is a land run, and this is for the atmosphere; its O-B and "
                 "O-A are in opsda log and in each feedback.nc"
@@ -119,7 +120,7 @@ def _other_runs(run: Run, request: Request) -> dict[str, Run]:
     if (run.directory / FREE_RUN / SETTINGS).exists():
         paths.append(run.directory / FREE_RUN)
     unique = list(dict.fromkeys(path.resolve() for path in paths))
-    runs = {path.resolve(): Run.open(path) for path in paths}
+    runs = {path.resolve(): open_run([path]) for path in paths}
     names = [path.name for path in unique]
     return {p.name if names.count(p.name) == 1 else str(p): runs[p] for p in unique}
 

@@ -17,7 +17,7 @@ from opsda.grids.sphere import unit_vectors
 from opsda.obs.observations import QC
 from opsda.operators.sea_level import LAPSE_EXPONENT
 from opsda.physics import EARTH_RADIUS, GRAVITY, R_DRY
-from opsda.support.arrays import Floats, Mask
+from opsda.support.arrays import Floats, Ints, Mask
 from opsda.verify.scores.variables import EAST, NORTH, SURFACE_PRESSURE, Shown, shown
 from opsda.verify.stations.history import REMEMBERED, History
 from opsda.verify.stations.reports import RELATIVE
@@ -25,6 +25,7 @@ from opsda.verify.stations.reports import RELATIVE
 FAULTS = "stuck", "direction", "speed", "height", "bias", "erratic", "rejected", "silent"
 FEWEST_CYCLES = 3
 _SURE = 4.0  # standard errors
+_UNUSUAL, _FEWEST_PEERS = 3.5, 20  # standard deviations among the stations of one kind
 _LEAST_BIAS = 1.5  # observation errors
 _LEAST_TURN = 15.0  # degrees
 _LEAST_SPEED_RATIO = 1.6
@@ -59,11 +60,6 @@ class _Estimate:
         middle = _median(series)
         scatter = 1.4826 * _median(np.abs(series - middle[:, None]))
         return cls(middle, scatter, np.isfinite(series).sum(axis=1))
-
-    def is_sure(self, offset: Floats, least_scatter: Floats | float) -> Mask:
-        # A median is a quarter less certain than a mean, and a few values may agree by chance.
-        error = 1.25 * np.maximum(self.scatter, least_scatter) / np.sqrt(self.count.clip(1))
-        return (self.count >= FEWEST_CYCLES) & (np.abs(offset) > _SURE * error)
 
 
 class Diagnosis:
@@ -102,14 +98,14 @@ class Diagnosis:
         centre = np.angle(np.nansum(np.exp(1j * np.radians(angles)), axis=1), deg=True)
         turn = _Estimate.of(_wrapped(angles - centre[:, None]))
         own = _wrapped(self._apart(_wrapped(centre + turn.middle)))
-        for row in _rows(turn.is_sure(own, 10.0) & (np.abs(own) >= _LEAST_TURN)):
+        for row in _rows(self._stands_out(turn, own, 10.0) & (np.abs(own) >= _LEAST_TURN)):
             way = "clockwise" if own[row] > 0 else "anticlockwise"
             text = f"wind direction off by {5 * round(abs(own[row]) / 5)}°, {way}"
             yield Finding(row, "direction", text)
         # Only too much counts: a sheltered station rightly has less wind than the model.
         speed = _Estimate.of(np.log(self._history.latest("speed").clip(0.01)))
         own = np.minimum(speed.middle, self._apart(speed.middle))
-        for row in _rows(speed.is_sure(own, 0.2) & (own > np.log(_LEAST_SPEED_RATIO))):
+        for row in _rows(self._stands_out(speed, own, 0.2) & (own > np.log(_LEAST_SPEED_RATIO))):
             text = f"wind speed {np.exp(speed.middle[row]):.1f} times the background's"
             is_knots = abs(np.exp(speed.middle[row]) - 1.94) < 0.3
             yield Finding(row, "speed", f"{text}, as if it were in knots" if is_knots else text)
@@ -119,14 +115,16 @@ class Diagnosis:
         own, least = self._apart(departure.middle), _LEAST_BIAS * of["error"]
         large = (np.abs(own) > least) & (np.abs(departure.middle) > least)
         pressure = _median(self._history.latest("background"))
-        for row in _rows(large & departure.is_sure(own, 0.5 * of["error"])):
+        for row in _rows(large & self._stands_out(departure, own, 0.5 * of["error"])):
             variable, offset = str(of["variable"][row]), own[row]
             size = departure_unit(variable).amount(abs(offset))
             fault, text = "bias", f"reads {size} too {'high' if offset > 0 else 'low'}"
             if variable == SURFACE_PRESSURE and of["platform"][row] not in _AT_SEA:
                 metres = _height_error(pressure[row], offset)
                 fault, text = "height", f"height probably wrong by {metres:g} m: {text}"
-            corrected = of["bias"][row] / offset > 0.5 and abs(offset - of["bias"][row]) < least[row]
+            corrected = (
+                of["bias"][row] / offset > 0.5 and abs(offset - of["bias"][row]) < least[row]
+            )
             yield Finding(row, fault, f"{text}; corrected" if corrected else text, not corrected)
 
     def _erratic(self) -> Iterator[Finding]:
@@ -134,7 +132,9 @@ class Diagnosis:
         size, departure = np.sqrt(misfit.middle), self._departure
         usual = np.maximum(size - self._apart(size), 1)
         scatters = ~(departure.scatter < 0.5 * np.abs(departure.middle))
-        for row in _rows((misfit.count >= 2 * FEWEST_CYCLES) & (size > _ERRATIC * usual) & scatters):
+        for row in _rows(
+            (misfit.count >= 2 * FEWEST_CYCLES) & (size > _ERRATIC * usual) & scatters
+        ):
             yield Finding(row, "erratic", f"erratic: {size[row]:.1f} times the expected departure")
 
     def _rejected(self) -> Iterator[Finding]:
@@ -155,6 +155,25 @@ class Diagnosis:
     def _departure(self) -> _Estimate:
         return _Estimate.of(self._history.latest("departure"))
 
+    def _stands_out(
+        self, estimate: _Estimate, offset: Floats, least_scatter: Floats | float
+    ) -> Mask:
+        """Whether an offset is beyond chance, and beyond what is usual for its kind of station."""
+        # A median is a quarter less certain than a mean, and a few values may agree by chance.
+        error = 1.25 * np.maximum(estimate.scatter, least_scatter) / np.sqrt(estimate.count.clip(1))
+        enough, least = estimate.count >= FEWEST_CYCLES, _SURE * error
+        for rows in self._kinds:
+            if len(peers := rows[enough[rows]]) >= _FEWEST_PEERS:
+                usual = _Estimate.of(offset[None, peers]).scatter[0]
+                least[rows] = np.maximum(least[rows], _UNUSUAL * usual)
+        return enough & (np.abs(offset) > least)
+
+    @cached_property
+    def _kinds(self) -> list[Ints]:
+        """The rows of each platform and variable."""
+        kinds = pd.DataFrame({name: self._of[name] for name in ("platform", "variable")})
+        return list(kinds.groupby(["platform", "variable"]).indices.values())
+
     def _apart(self, values: Floats) -> Floats:
         """Each value less the median of its neighbours', if it has enough of them."""
         near = np.append(values, np.nan)[self._neighbours]
@@ -162,14 +181,12 @@ class Diagnosis:
         return values - np.where(enough, _median(near), 0)
 
     @cached_property
-    def _neighbours(self) -> np.ndarray:
+    def _neighbours(self) -> Ints:
         """The nearest fixed instruments of the same platform and variable, padded with -1."""
         of = self._of
         found = np.full((len(of["id"]), _NEIGHBOURS), -1)
-        usable = np.flatnonzero(self._is_fixed & np.isfinite(of["lat"] + of["lon"]))
-        kinds = pd.DataFrame({name: of[name][usable] for name in ("platform", "variable")})
-        for positions in kinds.groupby(["platform", "variable"]).indices.values():
-            rows = usable[positions]
+        usable = self._is_fixed & np.isfinite(of["lat"] + of["lon"])
+        for rows in filter(len, (kind[usable[kind]] for kind in self._kinds)):
             points = unit_vectors(of["lon"][rows], of["lat"][rows])
             reach = _REACH / EARTH_RADIUS
             near = KDTree(points).query(points, _NEIGHBOURS, distance_upper_bound=reach)[1]

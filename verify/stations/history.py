@@ -73,7 +73,9 @@ class History:
 
     def latest(self, name: str) -> np.ndarray:
         """Gives one of `SERIES` with the newest cycle first, and NaN where there were fewer."""
-        slots = (self.columns["cycles"].astype(int)[:, None] - 1 - np.arange(REMEMBERED)) % REMEMBERED
+        slots = (
+            self.columns["cycles"].astype(int)[:, None] - 1 - np.arange(REMEMBERED)
+        ) % REMEMBERED
         return np.take_along_axis(self.columns[name], slots, 1).astype(float)
 
     def _extend(self, new: Columns) -> None:

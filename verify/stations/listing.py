@@ -46,7 +46,7 @@ def station_table(history: History) -> pd.DataFrame:
     fault, text, reject = np.full(len(table), "", object), np.full(len(table), "", object), []
     for row, finding in Diagnosis(history).findings().items():
         fault[row], text[row] = finding.fault, finding.text
-        if finding.harms and of["reason"][row] != QC.REJECT_LIST:
+        if finding.harms and not of["monitored"][row] and of["reason"][row] != QC.REJECT_LIST:
             reject.append(row)
     table = table.assign(fault=fault, diagnosis=text, reject=table.index.isin(reject))
     table["urgency"] = np.select([fault == "", np.isin(fault, ("rejected", "silent"))], [0, 1], 2)
@@ -61,7 +61,9 @@ def text_table(table: pd.DataFrame, title: str) -> TextTable:
     rows = []
     for row in table.itertuples():
         how, is_relative = departure_unit(row.variable), row.variable in RELATIVE
-        fit = (row.relative_mean, row.relative_rms) if is_relative else (row.ombg_mean, row.ombg_rms)
+        fit = (
+            (row.relative_mean, row.relative_rms) if is_relative else (row.ombg_mean, row.ombg_rms)
+        )
         bias = shown(row.variable).amount(row.bias) if is_relative else how.number(row.bias)
         rows.append(
             [row.station, row.platform, row.variable, how.unit, row.diagnosis, str(row.count)]

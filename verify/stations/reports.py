@@ -14,7 +14,7 @@ from opsda.support.arrays import Floats, Ints, Mask
 Columns = dict[str, Any]
 """Arrays by name, with one row for each instrument."""
 NAMES = "station", "platform", "variable"
-TOTALS = ["received", "count", "rejected", "ombg", "ombg2", "relative", "relative2"]
+TOTALS = ["received", "count", "rejected", "monitored", "ombg", "ombg2", "relative", "relative2"]
 TOTALS += ["impact", "impacts"]
 """Sums over the values, which add up over cycles."""
 LATEST = "lat", "lon", "error", "bias", "reason"
@@ -69,6 +69,7 @@ def summarise(o: Observations, groups: dict[str, Floats]) -> Columns:
         "received": np.bincount(index, minlength=len(ids)),
         "count": total(np.isfinite(ombg)),
         "rejected": total(rejected),
+        "monitored": total(o.qc == QC.MONITORED),
         "ombg": total(ombg),
         "ombg2": total(ombg**2),
         "relative": total(relative),
@@ -101,7 +102,7 @@ def _winds(o: Observations, background: Floats) -> list[Floats]:
         beside(level, east[rows], values[rows]) + 1j * beside(level, north[rows], values[rows])
         for values in (o.value, background)
     )
-    fresh = np.abs(model) > _LIGHT_WIND
+    fresh = np.abs(model) > np.fmax(_LIGHT_WIND, 2 * o.error[rows])
     angle = np.where(fresh & (np.abs(seen) > 0), np.angle(model * seen.conj()), np.nan)
     found = np.cos(angle), np.sin(angle), np.abs(seen), np.abs(model)
     for term, values in zip(terms, found, strict=True):

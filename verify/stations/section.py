@@ -71,6 +71,10 @@ def _barometers(table: pd.DataFrame) -> Iterator[Picture]:
     for title, column in ("mean O−B", "ombg_mean"), ("learned bias", "bias"):
         own = rows[rows[column].abs() > 0].sort_values(column, key=abs)
         if len(own):
-            points = own["lon"].to_numpy(), own["lat"].to_numpy(), own[column].to_numpy() * how.factor
+            points = (
+                own["lon"].to_numpy(),
+                own["lat"].to_numpy(),
+                own[column].to_numpy() * how.factor,
+            )
             figure = maps.dot_figure(*points, capital(f"{title}, {how.name}"), how.unit)
             yield Picture.of(figure)

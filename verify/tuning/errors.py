@@ -19,7 +19,6 @@ KEYS = ["platform", "quantity", "pressure"]
 FEWEST = 100
 """So many values know their standard deviation to 7%, if they are independent."""
 _GROSS = 4.0  # standard deviations
-_LEAST_LEFT = 0.4
 
 
 def normalised(departures: Departures, table: DefaultErrors) -> pd.DataFrame:
@@ -57,7 +56,7 @@ def normalised(departures: Departures, table: DefaultErrors) -> pd.DataFrame:
 def sums(values: pd.DataFrame) -> pd.DataFrame:
     """Sums one cycle's `normalised` values by `KEYS`."""
     used, d, a = values["used"], values["ombg"], values["oman"]
-    terms = {"count": 1, "d": d, "a": a, "dd": d * d, "da": d * a, "aa": a * a}
+    terms = {"count": 1, "d": d, "a": a, "dd": d * d, "da": d * a}
     terms |= {"spread2": values["BackgroundSpread"] ** 2, "error2": values["error"] ** 2}
     terms |= {"unit2": values["unit"] ** 2, "own": (values["error"] - 1).abs() > 0.01}
     terms |= {"has_entry": values["has_entry"], "relative_unit2": values["relative_unit"] ** 2}
@@ -66,35 +65,27 @@ def sums(values: pd.DataFrame) -> pd.DataFrame:
     return values[KEYS].assign(**terms).groupby(KEYS, as_index=False).sum()
 
 
-def estimates(total: pd.DataFrame, by: list[str], inflation: float) -> pd.DataFrame:
+def estimates(total: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """Gives the errors of each group of `sums`, as factors on the table's.
 
-    `given` is what the filter used, `desroziers` the plain estimate, and `tuned` the proposal.
+    `given` is what the filter used, and `tuned` the estimate, which is NaN for too few values.
     `background` is the variance of the background's error that the increments imply, over the
-    ensemble's. `inflation` is the mean factor that the filter used.
+    ensemble's.
     """
     total = total.drop(columns=[key for key in KEYS if key not in by]).groupby(by).sum()
     total = total[total["count"] > 0]
     mean = total.div(total["count"], axis=0)
-    dd, aa = mean["dd"] - mean["d"] ** 2, mean["aa"] - mean["a"] ** 2
-    da = mean["da"] - mean["d"] * mean["a"]
+    dd, da = mean["dd"] - mean["d"] ** 2, mean["da"] - mean["d"] * mean["a"]
+    # The analysis would have fitted the rejected values about as closely as it did the others.
     untruncated = total["all_dd"] / total["all"] - (total["all_d"] / total["all"]) ** 2
     widening = (untruncated / dd.where(dd > 0)).clip(lower=1)
-    plain, given = (da * widening).where(da > 0), mean["error2"]
-    # An analysis hands back part of the error that it was given: the plain estimate is about
-    # left · true + (1 − left) · given, where `left` is the share of the noise that it does not fit.
-    kept = ((da - aa) / (dd - da).where(dd > da)).clip(0, 1).fillna(1)
-    left = (1 - kept * inflation * mean["spread2"] / given).clip(_LEAST_LEFT, 1)
-    tuned = (given * (plain / given) ** (1 / left)).clip(upper=np.maximum(untruncated, plain))
     found = {
         "count": total["count"].astype(int),
         "unit": mean["unit2"] ** 0.5,
         "relative_unit": mean["relative_unit2"] ** 0.5,
-        "given": given**0.5,
-        "desroziers": plain**0.5,
-        "tuned": (tuned**0.5).where(total["count"] >= FEWEST),
+        "given": mean["error2"] ** 0.5,
+        "tuned": (da * widening).where((da > 0) & (total["count"] >= FEWEST)) ** 0.5,
         "background": (dd - da) * widening / mean["spread2"].where(mean["spread2"] > 0),
-        "spread": mean["spread2"] ** 0.5,
         "own": mean["own"],
         "has_entry": mean["has_entry"] > 0.5,
     }

@@ -10,7 +10,8 @@ import pandas as pd
 
 from opsda.ingest.platforms import checked_platform
 from opsda.ingest.qc.default_errors import BUILT_IN
-from opsda.ingest.qc.error_table import _LIMITS as LIMITS, ErrorTable, Profile, read_error_table
+from opsda.ingest.qc.error_table import _LIMITS as LIMITS
+from opsda.ingest.qc.error_table import ErrorTable, Profile, read_error_table
 from opsda.ingest.qc.kinds import QUANTITIES
 from opsda.verify.scores.results import select
 
@@ -42,7 +43,9 @@ class Tables:
                 profiles[key] = Profile(profile.pressure, profile.error * row.tuned)
                 continue
             factors = Profile(own["pressure"].to_numpy(), own["tuned"].to_numpy())
-            levels = np.union1d(factors.pressure, profile.pressure if profile.error[1:].size else [])
+            levels = np.union1d(
+                factors.pressure, profile.pressure if profile.error[1:].size else []
+            )
             profiles[key] = Profile(levels, profile.at(levels) * factors.at(levels))
         platforms: dict[str, dict[str, Profile]] = defaultdict(dict)
         for (platform, quantity), profile in sorted(profiles.items()):
@@ -71,6 +74,8 @@ def _section(platform: str, entries: dict[str, Profile]) -> str:
         lines.append(f"pressure_hpa = [{', '.join(f'{level / 100:.10g}' for level in levels)}]")
     for name, profile in entries.items():
         errors = profile.at(levels) if len(profile.error) > 1 else profile.error
-        text = ", ".join(f"{error:.4g}" for error in errors.clip(*LIMITS.get(name, (1e-6, 1e9))[:2]))
+        text = ", ".join(
+            f"{error:.4g}" for error in errors.clip(*LIMITS.get(name, (1e-6, 1e9))[:2])
+        )
         lines.append(f"{name} = [{text}]" if len(profile.error) > 1 else f"{name} = {text}")
     return "\n".join(lines) + "\n"

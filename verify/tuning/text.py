@@ -18,7 +18,7 @@ from opsda.verify.tuning.tune import Tuning
 
 FORMAT = 1
 _CLOSE = 1.25  # A ratio within this of 1 is no reason to change anything.
-_ERRORS = ["given", "desroziers", "tuned"]
+_ERRORS = ["given", "tuned"]
 
 
 def lines(tuning: Tuning) -> Iterator[str]:
@@ -28,11 +28,11 @@ def lines(tuning: Tuning) -> Iterator[str]:
     for row in ordered(tuning.by_level, "platform", "quantity", "pressure").itertuples():
         how = _unit(row.quantity)
         scale = row.relative_unit if row.quantity in RELATIVE else row.unit
-        given, plain, tuned = (how.number(getattr(row, name) * scale) for name in _ERRORS)
+        given, tuned = (how.number(getattr(row, name) * scale) for name in _ERRORS)
         last = [tuned, number(row.tuned / row.given)] if tuned != "-" else ["too few", "-"]
         place = [row.platform, row.quantity, how.unit, hpa(row.pressure), f"{row.count:,}"]
-        rows.append([*place, given, plain, *last])
-    header = ["platform", "variable", "unit", "hPa", "count", "given", "Desroziers", "tuned"]
+        rows.append([*place, given, *last])
+    header = ["platform", "variable", "unit", "hPa", "count", "given", "tuned"]
     yield from table([*header, "tuned/given"], rows, 3)
     if tuning.by_level["tuned"].isna().any():
         yield f"A level with under {FEWEST} values follows the other levels of its variable."
@@ -42,9 +42,19 @@ def lines(tuning: Tuning) -> Iterator[str]:
     yield ""
     yield "The background's errors, as the departures show them"
     yield from table(
-        ["variable", "count", "variance/ensemble's", "correlation length (km)", "suited width (km)"],
+        [
+            "variable",
+            "count",
+            "variance/ensemble's",
+            "correlation length (km)",
+            "suited width (km)",
+        ],
         (
-            [row.quantity, f"{row.count:,}", *map(number, (row.background, row.length / 1e3, row.width / 1e3))]
+            [
+                row.quantity,
+                f"{row.count:,}",
+                *map(number, (row.background, row.length / 1e3, row.width / 1e3)),
+            ]
             for row in tuning.by_quantity.itertuples()
         ),
     )
@@ -64,7 +74,10 @@ def as_json(tuning: Tuning) -> dict[str, Any]:
         "format": FORMAT,
         "cycles": len(tuning.times),
         "errors": records(errors[["platform", "variable", "pressure", "count", *_ERRORS]]),
-        "inflation": {"used": tuning.inflation, "implied": _typical(tuning.by_quantity, "background")},
+        "inflation": {
+            "used": tuning.inflation,
+            "implied": _typical(tuning.by_quantity, "background"),
+        },
         "localization": {"used_km": _width_km(tuning), "suited_km": width and width / 1e3},
         "notes": tuning.notes,
     }
@@ -107,8 +120,12 @@ def _on_localization(tuning: Tuning) -> str:
     if (width := _typical(tuning.by_quantity, "width")) is None:
         return "Localization: too few stations lie close together to show how far the errors reach."
     suited, used = float(f"{width / 1e3:.2g}"), _width_km(tuning)
-    text = f"Localization: about {suited:,.0f} km suits this ensemble, and the run has {used:,.0f} km."
+    text = (
+        f"Localization: about {suited:,.0f} km suits this ensemble, and the run has {used:,.0f} km."
+    )
     if abs(np.log(suited / used)) <= 2 * np.log(_CLOSE):
         return f"{text} That is about right."
     way = "wider" if suited > used else "narrower"
-    return f"{text} Try a {way} localization.horizontal_km, and check it with opsda verify --compare."
+    return (
+        f"{text} Try a {way} localization.horizontal_km, and check it with opsda verify --compare."
+    )

@@ -12,6 +12,7 @@ from statistics import fmean
 import numpy as np
 import pandas as pd
 
+from opsda.cycle.store.analyses import Analyses
 from opsda.cycle.store.run import Run
 from opsda.cycle.store.summary import Summary
 from opsda.ingest.qc.default_errors import DefaultErrors
@@ -52,7 +53,8 @@ class Tuning:
 def tune_run(run: Run, period: Period, progress: Progress = silent) -> Tuning:
     """Estimates the observation errors, and what else the departures tell. It writes nothing."""
     name = run.settings.observations.error_table
-    tables = Tables(run.directory / os.path.expanduser(name) if name else None)
+    home = Path() if isinstance(run, Analyses) else run.directory  # where opsda analyse looked
+    tables = Tables(home / os.path.expanduser(name) if name else None)
     cycles, notes = _chosen(run, period)
     table, paired = DefaultErrors(tables.path), cycles[-_PAIRED_CYCLES:]
     jobs = [partial(_read, cycle, table, cycle in paired) for cycle in cycles]
@@ -70,12 +72,14 @@ def tune_run(run: Run, period: Period, progress: Progress = silent) -> Tuning:
     if not sum(each["count"].sum() for each in sums):
         cause = "assimilated no observation" if read else "has no feedback"
         where = "" if period == Period() else " in that period"
-        raise InputError("\n".join([f"{run.directory}: {cause}{where}, so nothing can be tuned", *notes]))
+        raise InputError(
+            "\n".join([f"{run.directory}: {cause}{where}, so nothing can be tuned", *notes])
+        )
     total, last = pd.concat(sums), read[-1].summary
     used = [cycle.summary["inflation"]["mean"] for cycle in read if cycle.summary.get("inflation")]
     inflation = fmean(used or [1.0])
     by_level, pooled, by_quantity = (
-        errors.estimates(total, by, inflation) for by in (errors.KEYS, errors.KEYS[:2], ["quantity"])
+        errors.estimates(total, by) for by in (errors.KEYS, errors.KEYS[:2], ["quantity"])
     )
     lengths = {name: localization.correlation_length(sums) for name, sums in pairs.items()}
     members = run.settings.ensemble.members
@@ -85,7 +89,9 @@ def tune_run(run: Run, period: Period, progress: Progress = silent) -> Tuning:
         notes.append(f"Left out, since their feedback cannot be read any more: {listed(pruned)}.")
     notes += _cautions(run, tables, read, pooled)
     text = tables.tuned(by_level, pooled)
-    return Tuning([c.time for c in read], by_level, pooled, by_quantity, inflation, last, text, notes)
+    return Tuning(
+        [c.time for c in read], by_level, pooled, by_quantity, inflation, last, text, notes
+    )
 
 
 def _chosen(run: Run, period: Period) -> tuple[list[StoredCycle], list[str]]:
@@ -97,7 +103,9 @@ def _chosen(run: Run, period: Period) -> tuple[list[StoredCycle], list[str]]:
     changes = [n for n, cycle in enumerate(cycles, 1) if _errors_of(cycle.summary) != latest]
     if changes:
         cycles = cycles[changes[-1] :]
-        notes.append(f"The errors changed at {stamp(cycles[0].time)}, so earlier cycles are left out.")
+        notes.append(
+            f"The errors changed at {stamp(cycles[0].time)}, so earlier cycles are left out."
+        )
     start = end_of_spin_up(run, [cycle.time for cycle in cycles])
     return [cycle for cycle in cycles if cycle.time >= start][-MOST_CYCLES:], notes
 
