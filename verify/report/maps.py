@@ -134,7 +134,7 @@ def map_figure(
         limits = scale(values, centre=0 if diverging else None)
     pixels = _raster(grid, area)  # type: ignore[arg-type]
     raster = pixels.scalar(values.astype(float), skip_missing=True).reshape(_SHAPE)
-    look = colouring(limits, diverging) | {"aspect": axes.get_aspect()}
+    look: Any = colouring(limits, diverging) | {"aspect": axes.get_aspect()}
     image = axes.imshow(raster, origin="lower", extent=area, interpolation="nearest", **look)
     colour_bar(figure, image, unit)
     return figure
@@ -144,7 +144,7 @@ def dot_figure(lon: Floats, lat: Floats, values: Floats, title: str, unit: str) 
     """Maps values of either sign at their places. The last ones are drawn on top."""
     figure, axes = world(title)
     size = 12 if len(values) < 300 else 4 if len(values) < 5000 else 2
-    look = colouring(scale(values, centre=0), True) | {"linewidths": 0, "zorder": 4}
+    look: Any = colouring(scale(values, centre=0), True) | {"linewidths": 0, "zorder": 4}
     axes.set_facecolor("#dcdcdc")  # or the pale dots would not show
     colour_bar(figure, axes.scatter(longitudes(lon), lat, size, values, **look), unit)
     return figure

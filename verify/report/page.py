@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from importlib.resources import files as package_files
 from pathlib import Path
 
@@ -42,7 +42,7 @@ def write_report(
     folders: Path | Sequence[Path],
     progress: Progress = silent,
     request: Request | None = None,
-    overrides: Iterable[str] = (),
+    overrides: Sequence[str] = (),
 ) -> Path:
     """Scores the cycles that are new, and writes DIR/report/index.html.
 

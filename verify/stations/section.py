@@ -39,7 +39,7 @@ def section(history: History) -> Section:
         ),
         Text(
             "The misfit is the size of the recent departures before any correction, as a multiple "
-            "of what the spread and the observation's error predict. A negative impact is beneficial."
+            "of what the spread and the observation's error predict. A negative impact is good."
         ),
         Listing(text.header, text.rows, caption, text.left),
         *map(Text, history.notes),

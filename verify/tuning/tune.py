@@ -41,7 +41,7 @@ class Tuning:
     pooled: pd.DataFrame
     """The same over all levels."""
     by_quantity: pd.DataFrame
-    """The same over all platforms too, with the errors' correlation `length` and a suited `width`."""
+    """The same over all platforms too, with the correlation `length` and a suited `width`."""
     inflation: float
     """The mean factor on the variance that the filter used."""
     last: Summary
@@ -95,7 +95,7 @@ def tune_run(run: Run, period: Period, progress: Progress = silent) -> Tuning:
 
 
 def _chosen(run: Run, period: Period) -> tuple[list[StoredCycle], list[str]]:
-    """Unless a start is given: the cycles that ran with the latest errors, once they had settled."""
+    """Unless a start is given: the cycles that ran with the latest errors, after a spin-up."""
     cycles, notes = analyses(run, period)
     if period.start or not cycles:
         return cycles, notes
@@ -152,4 +152,4 @@ def _cautions(
             "exclusions: name them in observations.monitor."
         )
     if any(cycle.summary.get("iterations", 1) > 1 for cycle in cycles):
-        yield "Some cycles ran in place, which fits the observations closer. The errors are too small."
+        yield "Some cycles ran in place, so their O-A is smaller and these errors are too small."
