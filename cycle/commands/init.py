@@ -51,7 +51,7 @@ def init(
     model = parse_overrides(overrides).get("model")
     if not isinstance(model, dict) or model.get("kind", "primitive") == "primitive":
         preset = preset or "operational"
-        tables = merge({"model": {"physics": "simple"}}, presets()[preset])
+        tables = merge({"model": {"physics": "full"}}, presets()[preset])
     settings = resolve(Settings, tables, f"preset {preset}" if preset else "--set", overrides)
 
     from opsda.cycle.start.any_model import make_start

@@ -90,10 +90,12 @@ class ModelSettings(Section):
 
 
 def is_default(section: Section) -> bool:
-    return not section.model_dump(exclude_defaults=True)
+    """Tells whether nothing in the section is changed. Naming the files of CAM-SE is no change."""
+    return section.model_dump(exclude_defaults=True) in ({}, {"preset": "cam-se"})
 
 
 def refuse_unused(model: ModelSettings, files: FileSettings, launcher: LauncherSettings) -> None:
+    """Raises ValueError if [files] or [launcher] is changed for a model that does not use it."""
     if model.kind != "command" and not is_default(launcher):
         raise ValueError(f'[launcher] is for model.kind = "command", but it is "{model.kind}"')
     if model.kind not in ("command", "python") and not is_default(files):

@@ -25,17 +25,11 @@ _POSSIBLE = {
     "land_fraction": (-0.01, 1.01),
     "subgrid_height": (-1.0, 4000.0),
     "temperature": (170.0, 350.0),
+    "ground_temperature": (170.0, 350.0),
     "surface_geopotential": (-2e5, 1e5),
 }
 _SMALLEST_SHARE = 0.02
 """Less land or ice than this in a column counts as none."""
-_ALIASES = {
-    "sea_ice_cover": "sea_ice_fraction",
-    "Ice cover": "sea_ice_fraction",
-    "LANDFRAC": "land_fraction",
-    "Land cover (0=land, 1=sea)": "land_fraction",
-    "SGH": "subgrid_height",
-}
 
 
 def make_surface(
@@ -84,8 +78,8 @@ def with_sea(
     cover, mask = _find(fields, "sea_ice_fraction"), _find(fields, "land_fraction")
     if source := _find(fields, "sea_surface_temperature"):
         kelvin = _at_sea(source, mask)
-    elif mask and (source := _find([f for f in fields if f.grid == mask.grid], "temperature")):
-        kelvin = _at_sea(source, mask)  # the skin temperature, as GFS gives it
+    elif mask and (source := _skin([field for field in fields if field.grid == mask.grid])):
+        kelvin = _at_sea(source, mask)
     else:
         return None
     temperature = _filled(source, np.maximum(kelvin, SEA_FREEZING), grid)
@@ -102,16 +96,17 @@ def with_sea(
 
 
 def _find(fields: Sequence[Field], name: str) -> Field | None:
-    found = (
-        f
-        for f in fields
-        if _ALIASES.get(f.name, f.name) == name and f.level == SURFACE and f.is_state
-    )
+    found = (f for f in fields if f.name == name and f.level == SURFACE and f.is_state)
     return next(found, None)
 
 
+def _skin(fields: Sequence[Field]) -> Field | None:
+    """The temperature of land and sea in one field, as GFS gives it."""
+    return _find(fields, "ground_temperature") or _find(fields, "temperature")
+
+
 def _values(field: Field) -> Floats:
-    values, (low, high) = field.values(), _POSSIBLE[_ALIASES.get(field.name, field.name)]
+    values, (low, high) = field.values(), _POSSIBLE[field.name]
     if (wild := (values < low) | (values > high)).any():
         first = wild.argmax()
         raise InputError(

@@ -13,35 +13,35 @@ cdef extern from *:
 
 cdef struct Tuning:
     # See tuning.py.
-    float parcel_excess
-    float inhibition
-    float entrainment
-    float convection_time
-    float humidity_aloft
-    float humidity_below
-    float tower_cover
-    float cloud_onset_aloft
-    float cloud_onset_below
-    float stratus_cover
-    float thick_cloud_humidity
-    float raining_humidity
-    float rain_evaporation
-    float cloud_albedo
-    float ice_cloud_albedo
-    float cloud_heating
-    float ozone_heating
-    float vapour_heating
-    float haze_heating
-    float gusts
-    float wave_roughness
-    float sea_heat_roughness
-    float leaf_resistance
-    float ground_capacity
-    float thermal_excess
-    float mixing_length
-    float free_length
-    float form_drag
-    float wave_drag
+    floats parcel_excess
+    floats inhibition
+    floats entrainment
+    floats convection_time
+    floats humidity_aloft
+    floats humidity_below
+    floats tower_cover
+    floats cloud_onset_aloft
+    floats cloud_onset_below
+    floats stratus_cover
+    floats thick_cloud_humidity
+    floats raining_humidity
+    floats rain_evaporation
+    floats cloud_albedo
+    floats ice_cloud_albedo
+    floats cloud_heating
+    floats ozone_heating
+    floats vapour_heating
+    floats haze_heating
+    floats gusts
+    floats wave_roughness
+    floats sea_heat_roughness
+    floats leaf_resistance
+    floats ground_capacity
+    floats thermal_excess
+    floats mixing_length
+    floats free_length
+    floats form_drag
+    floats wave_drag
 
 cdef struct Site:
     # One column's surface and sun: see sites.py.
@@ -74,7 +74,7 @@ cdef struct Step:
     int level_count
     const Band *bands
     int band_count
-    Tuning tuning
+    const Tuning *tuning
 
 cdef struct Ground:
     # See `Row` in scheme.py. All but the first are sums since the forecast's start.
@@ -119,6 +119,10 @@ cdef inline floats ramp(floats x, float zero_at, float one_at) noexcept nogil:
 
 
 cdef inline floats blend(floats share, float at_zero, float at_one) noexcept nogil:
+    return at_zero + (at_one - at_zero) * share
+
+
+cdef inline floats between(floats share, floats at_zero, floats at_one) noexcept nogil:
     return at_zero + (at_one - at_zero) * share
 
 

@@ -1,6 +1,7 @@
 # Moist convection: the simplified Betts–Miller scheme (Frierson 2007), with an entraining parcel.
 
 cdef float HIGHEST_TOWER = 7000  # Pa
+cdef float FREEZING = 3.34e5 / physics.CP_DRY  # K for each kg/kg
 
 cdef struct Plume:
     # A parcel from the lowest level, at each level from `top` down.
@@ -13,7 +14,7 @@ cdef struct Plume:
 
 cdef void lift(Plume *plume, const Column *column) noexcept nogil:
     cdef const Air *air = &column.air
-    cdef const Tuning *tuning = &column.step.tuning
+    cdef const Tuning *tuning = column.step.tuning
     cdef const Level *levels = column.step.levels
     cdef int lowest = air.count - 1, k, _
     cdef floats temperature = air.temperature[lowest] + tuning.parcel_excess
@@ -35,6 +36,7 @@ cdef void lift(Plume *plume, const Column *column) noexcept nogil:
             liquid += change
             humidity -= change
             temperature += HEATING * change
+        temperature += FREEZING * liquid * ramp(temperature, 268, 248)
         # Near the ground, thermals carry it through air that is a little warmer.
         sigma = air.pressure[k] / air.ps
         inside = at_most(inside, ramp(
@@ -42,7 +44,7 @@ cdef void lift(Plume *plume, const Column *column) noexcept nogil:
         ))
         plume.top, plume.inside[k], plume.temperature[k] = k, inside, temperature
         plume.cloudy[k] = inside * ramp(liquid, 0, 1e-4)
-        plume.humidity[k] = limit * blend(
+        plume.humidity[k] = limit * between(
             ramp(sigma, 0.6, 1), tuning.humidity_aloft, tuning.humidity_below
         )
 
@@ -53,7 +55,7 @@ cdef void convect(Column *column) noexcept nogil:
     Air too dry to rain only has its heat and vapour mixed, which is shallow convection.
     """
     cdef Air *air = &column.air
-    cdef const Tuning *tuning = &column.step.tuning
+    cdef const Tuning *tuning = column.step.tuning
     cdef Plume plume
     cdef floats mass = all_floats(TINY), wanted = all_floats(TINY), held = all_floats(0)
     cdef floats warmth = all_floats(0), cloudy = all_floats(0)
@@ -70,7 +72,7 @@ cdef void convect(Column *column) noexcept nogil:
         cloudy = at_least(cloudy, plume.cloudy[k])
     rain = positive(at_most(held - wanted, warmth / all_floats(HEATING)))
     shift, scale = (HEATING * rain - warmth) / mass, (held - rain) / wanted
-    rate = cloudy * ramp(warmth, 0, 3000) * (seconds / (seconds + tuning.convection_time))
+    rate = cloudy * ramp(warmth, 0, 3000) * seconds / (seconds + tuning.convection_time)
     rain *= rate * PER_GRAVITY
     column.ground.precipitation += rain
     cover = tuning.tower_cover * sqrt_floats(at_most(rain * all_floats(86400 / seconds), all_floats(16)))

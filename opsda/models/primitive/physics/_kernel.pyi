@@ -8,7 +8,7 @@ def advance(
     sites: Records,
     ozone: Floats,
     bands: Records,
-    tuning: Records,
+    tuning: Floats,
     seconds: float,
     threads: int,
 ) -> None: ...

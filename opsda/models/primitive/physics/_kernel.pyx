@@ -45,15 +45,16 @@ def advance(
     const Site[::1] sites,
     const float[:, ::1] ozone,
     const Band[::1] bands,
-    const Tuning[::1] tuning,
+    float[:, :, ::1] tuning,
     float seconds,
     int threads,
 ):
     """Applies every process for `seconds`, to a block of members and to their ground."""
-    cdef Step step = Step(
-        seconds, &levels[0], levels.shape[0], &bands[0], bands.shape[0], tuning[0]
-    )
+    cdef Step step
     cdef Py_ssize_t column
+    step.seconds, step.tuning = seconds, <const Tuning *> &tuning[0, 0, 0]
+    step.levels, step.level_count = &levels[0], levels.shape[0]
+    step.bands, step.band_count = &bands[0], bands.shape[0]
     for column in prange(
         block.shape[0], nogil=True, num_threads=threads, schedule="static", chunksize=32
     ):

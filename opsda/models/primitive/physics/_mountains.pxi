@@ -6,7 +6,7 @@ cdef float LOWEST_HILL = 10  # m
 cdef void brake_on_slopes(Column *column) noexcept nogil:
     """Form drag and blocking: quadratic in the wind, and fading with height over the peaks."""
     cdef float hills = column.site.subgrid_height, depth = 200 + hills
-    cdef float rate = column.step.seconds * column.step.tuning.form_drag * hills / depth
+    cdef floats rate = column.step.tuning.form_drag * (column.step.seconds * hills / depth)
     cdef floats speed, kept
     cdef int k
     if hills < LOWEST_HILL:
@@ -24,7 +24,7 @@ cdef void break_mountain_waves(Column *column) noexcept nogil:
     """Gravity waves carry stress up, and drop what would make them overturn (McFarlane 1987)."""
     cdef const Air *air = &column.air
     cdef float hills = column.site.subgrid_height
-    cdef float wavenumber = column.step.tuning.wave_drag
+    cdef floats wavenumber = column.step.tuning.wave_drag
     cdef floats u = all_floats(0), v = all_floats(0), mass = all_floats(0)
     cdef floats buoyant = all_floats(0), weight, speed, stress, along, passing, slowing
     cdef int k, lowest = air.count - 1

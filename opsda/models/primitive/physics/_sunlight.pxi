@@ -21,7 +21,7 @@ cdef inline floats vapour_absorption(floats path) noexcept nogil:
 cdef void absorb_sunlight(Column *column) noexcept nogil:
     cdef const Site *site = column.site
     cdef const Air *air = &column.air
-    cdef const Tuning *tuning = &column.step.tuning
+    cdef const Tuning *tuning = column.step.tuning
     cdef floats zero = all_floats(0), sun = all_floats(site.sun_height)
     cdef floats slant = 35 / sqrt_floats(1224 * sun * sun + 1)
     cdef floats beam = all_floats(site.sunlight), unclouded = beam, absorbed = zero
@@ -31,7 +31,7 @@ cdef void absorb_sunlight(Column *column) noexcept nogil:
     if site.sunlight == 0:
         return
     for k in range(air.count):
-        shade = column.cloud[k] * blend(
+        shade = column.cloud[k] * between(
             ramp(air.temperature[k], 230, 270), tuning.ice_cloud_albedo, tuning.cloud_albedo
         ) * blend(sun, 1.3, 0.8)
         met = newly_covered(shade, shade_above)

@@ -20,7 +20,7 @@ cdef struct Response:
 cdef inline floats lowest_speed(const Column *column) noexcept nogil:
     """With the gusts that the grid does not resolve."""
     cdef int k = column.air.count - 1
-    cdef float gusts = column.step.tuning.gusts
+    cdef floats gusts = column.step.tuning.gusts
     return sqrt_floats(column.u[k] * column.u[k] + column.v[k] * column.v[k] + gusts * gusts)
 
 
@@ -53,13 +53,13 @@ cdef inline Exchange bulk_exchange(
 
 cdef Exchange over_sea(const Column *column) noexcept nogil:
     """The waves' roughness is Charnock's, and salt lowers the vapour pressure by 2%."""
-    cdef const Tuning *tuning = &column.step.tuning
+    cdef const Tuning *tuning = column.step.tuning
     cdef floats speed = lowest_speed(column)
     cdef Exchange exchange = bulk_exchange(
         column,
         all_floats(column.site.sea_temperature),
         all_floats(3e-5) + tuning.wave_roughness * speed * speed,
-        all_floats(tuning.sea_heat_roughness),
+        tuning.sea_heat_roughness,
         1,
     )
     exchange.humidity *= all_floats(0.98)
@@ -73,7 +73,7 @@ cdef Exchange over_ground(const Column *column) noexcept nogil:
     cdef Exchange exchange = bulk_exchange(
         column, column.ground.temperature, roughness, roughness / 50, 0
     )
-    cdef float leaves = site.wetness / column.step.tuning.leaf_resistance
+    cdef floats leaves = all_floats(site.wetness) / column.step.tuning.leaf_resistance
     exchange.vapour = exchange.heat * leaves / (exchange.heat + leaves)
     return exchange
 
@@ -95,7 +95,7 @@ cdef void balance_surface(
     cdef floats to_land = seconds * solid * heat.gain * land.heat
     cdef floats t, t_w, q, q_w, warming, melted, from_sea
     cdef float conductance = ICE_CONDUCTANCE * site.floating
-    cdef float capacity = column.step.tuning.ground_capacity
+    cdef floats capacity = column.step.tuning.ground_capacity
     t = heat.free + (to_sea * (site.sea_temperature - heat.free) + to_land * (slab - heat.free)) / (
         1 + to_sea + to_land
     )
@@ -109,7 +109,7 @@ cdef void balance_surface(
         column.ground_radiation + conductance * (SEA_FREEZING - slab)
         - CP_DRY * land.heat * (slab - t) - LATENT_HEAT * land.vapour * (land.humidity - q)
     ) / (
-        capacity / seconds + glow + conductance
+        capacity / all_floats(seconds) + glow + conductance
         + CP_DRY * land.heat * (1 - t_w) + LATENT_HEAT * land.vapour * (slope - q_w)
     )
     heat.free, vapour.free = t + t_w * warming, q + q_w * warming

@@ -30,7 +30,7 @@ cdef void find_links(
     const Column *column, floats stress, floats buoyancy, Diffusion *momentum, Diffusion *heat
 ) noexcept nogil:
     """The greater of local shear turbulence and of the mixed layer's (Troen and Mahrt 1986)."""
-    cdef const Tuning *tuning = &column.step.tuning
+    cdef const Tuning *tuning = column.step.tuning
     cdef int lowest = column.air.count - 1, k
     cdef floats heated = positive(buoyancy) / column.density[lowest]
     cdef floats friction = sqrt_floats(stress / column.density[lowest])
@@ -42,7 +42,7 @@ cdef void find_links(
     for k in range(1, lowest + 1):
         gap = column.height[k - 1] - column.height[k]
         height = (column.height[k - 1] + column.height[k]) / 2
-        length = blend(ramp(height, 3000, 500), tuning.free_length, tuning.mixing_length)
+        length = between(ramp(height, 3000, 500), tuning.free_length, tuning.mixing_length)
         length = KARMAN * height * length / (KARMAN * height + length)
         du, dv = column.u[k - 1] - column.u[k], column.v[k - 1] - column.v[k]
         shear = (du * du + dv * dv + 1) / (gap * gap)

@@ -1,6 +1,6 @@
 """The full physics of one domain, and the ground that goes with each block of members."""
 
-from dataclasses import asdict
+from dataclasses import astuple
 from datetime import datetime
 from enum import IntEnum
 from math import ceil
@@ -13,7 +13,6 @@ from opsda.models.primitive.levels import STANDARD_PRESSURE, interfaces
 from opsda.models.primitive.physics.gases import band_table, ozone_above
 from opsda.models.primitive.physics.sites import sea_at, site_table
 from opsda.models.primitive.physics.tuning import Tuning
-from opsda.models.primitive.records import records
 from opsda.operators.pressure_levels import LAPSE_EXPONENT
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
@@ -47,7 +46,9 @@ class FullPhysics:
         self._packer, self._new_block = packer, dynamics.kernel.new_block
         self._domain, self._surface, self._levels = domain, _surface_of(domain), dynamics.levels
         self._kernel = simd.load("opsda.models.primitive.physics._kernel")
-        self._tuning, self._bands = records(**asdict(Tuning())).reshape(1), band_table()
+        self._bands = band_table()
+        self._tuning = self._new_block(1, len(astuple(Tuning())))
+        self._tuning[0] = np.array(astuple(Tuning()))[:, None]
         a, b = interfaces(domain.levels)
         # The top level stands for all the air above it, and takes its ozone's heat.
         boundaries = np.r_[0, (a + b * STANDARD_PRESSURE)[1:]]
