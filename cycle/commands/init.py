@@ -47,11 +47,11 @@ def init(
     operational holds up the spread of an imperfect model, and cold-start is for a first guess from
     another day or year.
     """
-    tables = presets()[preset] if preset else {}
     model = parse_overrides(overrides).get("model")
-    if not isinstance(model, dict) or model.get("kind", "primitive") == "primitive":
+    kind = model.get("kind", "primitive") if isinstance(model, dict) else "primitive"
+    if kind == "primitive":
         preset = preset or "operational"
-        tables = merge({"model": {"physics": "full"}}, presets()[preset])
+    tables = merge(_for_new_runs(kind), presets()[preset] if preset else {})
     settings = resolve(Settings, tables, f"preset {preset}" if preset else "--set", overrides)
 
     from opsda.cycle.start.any_model import make_start
@@ -88,6 +88,16 @@ def init(
         f"Put observations in {directory / 'incoming'}, "
         f"then: opsda cycle {shlex.quote(str(directory))}",
     )
+
+
+def _for_new_runs(kind: object) -> Tables:
+    """What a new run sets, where the default keeps the behaviour of runs made before it."""
+    if kind == "soil":
+        return {}
+    tables: Tables = {"qc": {"buddy_check": True, "sea_level_fallback": True}}
+    if kind == "primitive":
+        tables["model"] = {"physics": "full"}
+    return tables
 
 
 def _anchored(settings: Settings, directory: Path) -> Tables:
