@@ -6,10 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from opsda.operators.sea_level import LAPSE_EXPONENT
+from opsda.operators.sea_level import LAPSE_EXPONENT as LAPSE_EXPONENT
+from opsda.operators.sea_level import (
+    geopotential_under_ground,
+    surface_air_temperature,
+    temperature_under_ground,
+)
 from opsda.physics import GRAVITY, R_DRY, virtual_temperature
 from opsda.state.domain import Domain
-from opsda.state.ensemble import Ensemble
+from opsda.state.ensemble import Ensemble, described, with_role
+from opsda.state.fields import Role
 from opsda.support.arrays import Floats, Ints
 
 _BLOCK = 2**18  # values handled at once: they stay in the cache, and bound the memory
@@ -29,7 +35,7 @@ class Bracket:
 
     @classmethod
     def find(cls, ln_levels: Floats, ln_wanted: Floats) -> Self:
-        """(column, level, ...) and anything that broadcasts to (column, wanted, ...)."""
+        """Finds `ln_wanted`, as (column, wanted, ...), among `ln_levels` (column, level, ...)."""
         columns, levels, *rest = ln_levels.shape
         stride, flat = int(np.prod(rest)), ln_levels.ravel()
         tops = np.arange(columns)[:, None] * levels * stride + np.arange(stride)
@@ -43,20 +49,21 @@ class Bracket:
         return cls(upper, stride, fraction, np.maximum(ln_wanted - below, 0))
 
     def ends(self, field: Floats) -> tuple[Floats, Floats]:
+        """The field's values on the levels above and below."""
         flat = field.ravel()
         return flat[self.upper], flat[self.upper + self.stride]
 
     def interpolate(self, field: Floats) -> Floats:
-        """Linear in ln p, and constant beyond the levels."""
+        """Interpolates linearly in ln p, and keeps the nearest value beyond the levels."""
         above, below = self.ends(field)
         return above + self.fraction * (below - above)
 
     def temperature(self, field: Floats) -> Floats:
-        """The same, but with the standard lapse rate under the lowest level."""
+        """Interpolates temperature, with the standard lapse rate under the lowest level."""
         return self.interpolate(field) * np.exp(LAPSE_EXPONENT * self.depth)
 
     def geopotential(self, field: Floats, virtual: Floats, ln_levels: Floats) -> Floats:
-        """The same, curved as the hydrostatic equation asks for this virtual temperature."""
+        """Interpolates geopotential along the hydrostatic curve of this virtual temperature."""
         (ln_above, ln_below), (above, below) = self.ends(ln_levels), self.ends(virtual)
         bulge = (below - above) * (ln_below - ln_above) * self.fraction * (1 - self.fraction) / 2
         descent = below * np.expm1(LAPSE_EXPONENT * self.depth) / LAPSE_EXPONENT
@@ -71,30 +78,46 @@ def thickness(virtual: Floats, ln_levels: Floats) -> Floats:
     return total
 
 
-def to_pressure_levels(domain: Domain, ensemble: Ensemble, pressures: Sequence[float]) -> Ensemble:
-    """Each field, and geopotential_height in m, as (column, pressure, member).
+def to_pressure_levels(
+    domain: Domain, ensemble: Ensemble, pressures: Sequence[float], *, fill: bool = False
+) -> Ensemble:
+    """Interpolates each field, and geopotential_height in m, to (column, pressure, member).
 
-    Pressures are in Pa, in any order. Values are NaN below the ground and above the top level.
-    Surface fields are passed on as they are.
+    Pressures are in Pa, in any order. Surface fields are passed on as they are. Values are NaN
+    above the top level, and below the ground unless `fill` is set. Then temperature and height go
+    on as in the reduction to sea level, and other fields keep the lowest level's value.
     """
     columns, levels, members = ensemble["temperature"].shape
-    names = [name for name, field in ensemble.fields.items() if field.shape[1] == levels]
+    names = [record.name for record, _ in described(ensemble) if not record.at_surface]
     shape, kind = (columns, len(pressures), members), ensemble["temperature"].dtype
     fields = {name: np.empty(shape, kind) for name in [*names, "geopotential_height"]}
     wanted = np.asarray(pressures, np.float64)[:, None]
+    own = with_role(ensemble, Role.PRESSURE)
     step = max(1, _BLOCK // (levels * members))
     for start in range(0, columns, step):
         rows = slice(start, start + step)
         block = {name: ensemble[name][rows] for name in names}
         surface = ensemble["surface_pressure"][rows].astype(np.float64)
-        own = block.get("pressure")
-        pressure = domain.levels.pressure(surface) if own is None else own.astype(np.float64)
+        pressure = domain.levels.pressure(surface) if own is None else own[rows].astype(np.float64)
         ground = domain.surface_geopotential[rows, None, None]
-        outside = (wanted > surface) | (wanted < pressure[:, :1])
         moved = _interpolate(block, np.log(pressure), np.log(surface), ground, np.log(wanted))
+        missing, buried = wanted < pressure[:, :1], wanted > surface
+        if fill:
+            air = surface_air_temperature(block["temperature"], pressure, surface)
+            for name, values in _under_ground(np.log(wanted / surface), air, ground).items():
+                moved[name] = np.where(buried, values, moved[name])
+        else:
+            missing |= buried
         for name, values in moved.items():
-            fields[name][rows] = np.where(outside, np.nan, values)
+            fields[name][rows] = np.where(missing, np.nan, values)
     return replace(ensemble, fields=ensemble.fields | fields)
+
+
+def _under_ground(depth: Floats, air: Floats, ground: Floats) -> dict[str, Floats]:
+    return {
+        "temperature": temperature_under_ground(depth, air, ground),
+        "geopotential_height": geopotential_under_ground(depth, air, ground) / GRAVITY,
+    }
 
 
 def _interpolate(

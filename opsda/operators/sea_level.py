@@ -25,7 +25,7 @@ def sea_level_pressure(domain: Domain, ensemble: Ensemble) -> Floats:
     A state that has the pressure and the `geopotential_height` of its levels is reduced from its
     lowest level, since a non-hydrostatic model's surface pressure may be only the air's weight.
     """
-    surface = ensemble["surface_pressure"].astype(np.float64)
+    surface: Floats = ensemble["surface_pressure"].astype(np.float64)
     ground = domain.surface_geopotential[:, None, None]
     pressure = with_role(ensemble, Role.PRESSURE)
     if pressure is None:
@@ -41,9 +41,14 @@ def surface_air_temperature(temperature: Floats, pressure: Floats, surface: Floa
 
     Levels are axis 1, top first, and the result has one. `surface` is the surface pressure.
     """
-    lowest = _lowest(pressure <= surface)
+    lowest = lowest_level(pressure <= surface)
     ratio = surface / np.take_along_axis(pressure, lowest, 1)
     return np.take_along_axis(temperature, lowest, 1) * ratio**LAPSE_EXPONENT
+
+
+def lowest_level(above_ground: Mask) -> Ints:
+    """The index of the lowest level that is above the ground, as (column, 1, member)."""
+    return np.maximum(above_ground.sum(axis=1, keepdims=True) - 1, 0)
 
 
 def reduce_to_sea_level(pressure: Floats, temperature: Floats, geopotential: Floats) -> Floats:
@@ -85,14 +90,10 @@ def _air_under_ground(temperature: Floats, geopotential: Floats) -> tuple[Floats
 def _carried_to_ground(ensemble: Ensemble, pressure: Floats, ground: Floats) -> Floats:
     """The pressure at the ground, from the lowest level's by the hypsometric equation."""
     rise = GRAVITY * ensemble["geopotential_height"] - ground
-    lowest = _lowest(rise >= 0)
+    lowest = lowest_level(rise >= 0)
     pressure, rise, temperature, humidity = (
         np.take_along_axis(field, lowest, 1).astype(np.float64)
         for field in (pressure, rise, ensemble["temperature"], ensemble["specific_humidity"])
     )
     layer = virtual_temperature(temperature + LAPSE_RATE * rise / GRAVITY / 2, humidity)
     return pressure * np.exp(rise / (R_DRY * layer))
-
-
-def _lowest(above_ground: Mask) -> Ints:
-    return np.maximum(above_ground.sum(axis=1, keepdims=True) - 1, 0)

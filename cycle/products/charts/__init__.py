@@ -1,0 +1,1 @@
+"""The charts of a forecast, and the page that shows them."""
