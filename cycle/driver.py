@@ -1,6 +1,6 @@
 """What cron calls: runs each cycle that is due, oldest first."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
@@ -30,7 +30,7 @@ def drive(
     overrides: Iterable[str] = (),
     progress: Progress = silent,
 ) -> int:
-    """Returns the number of cycles that it ran. The time of day is that of `log.clock`."""
+    """Runs the cycles that are due, and returns how many. The time is that of `log.clock`."""
     require_run(directory)
     run, overrides = None, list(overrides)
     with ExitStack() as held:
@@ -44,6 +44,7 @@ def drive(
             run = Run.open(directory, overrides)
             run.changed_settings()
         with reporting.reporting_failure(directory, run, log):
+            reporting.note_goal(run, until, log)
             return _run_due_cycles(run, log, until, progress)
 
 
@@ -104,15 +105,7 @@ def _run_cycle(
     from opsda.support.blas import one_blas_thread
 
     log.detail("start", f"the cycle of {iso(time)} starts")
-    cycle: Callable[[], object]
-    if run.settings.model.kind == "soil":
-        from opsda.cycle.land.step import LandCycle
-
-        cycle = LandCycle(run, time, inbox, log, stages, on_schedule)
-    else:
-        from opsda.cycle.step import Cycle
-
-        cycle = Cycle(run, time, inbox, log, stages, on_schedule)
+    cycle = run.settings.realm.load("cycle")(run, time, inbox, log, stages, on_schedule)
     with one_blas_thread():
         cycle()
 

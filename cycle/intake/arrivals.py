@@ -17,7 +17,7 @@ Signature = list[int]
 
 
 def signature(path: Path) -> Signature:
-    """A dangling link or a pipe has one too, so that it is reported like any bad file."""
+    """Gives a file's signature. A dangling link or a pipe has one too, and is reported as bad."""
     try:
         status = path.stat()
     except OSError:
@@ -26,7 +26,7 @@ def signature(path: Path) -> Signature:
 
 
 def present(directory: Path, patterns: Iterable[str]) -> dict[str, Signature]:
-    """The matching files, by their names as seen from `directory`."""
+    """Finds the files that match, by their names as seen from `directory`."""
     names = {
         os.path.normpath(name)
         for pattern in patterns

@@ -14,6 +14,8 @@ from opsda.cycle.intake.arrivals import Signature
 
 
 class Casualty(NamedTuple):
+    """A file that a driver was reading when it died."""
+
     name: str
     signature: Signature
     crashed: bool
@@ -22,6 +24,7 @@ class Casualty(NamedTuple):
 
 @contextmanager
 def noted(note: Path, name: str, signature: Signature) -> Iterator[None]:
+    """Keeps a note of the file, and of any crash, for as long as it is being read."""
     note.parent.mkdir(exist_ok=True)
     was_enabled = faulthandler.is_enabled()
     try:
@@ -39,7 +42,7 @@ def noted(note: Path, name: str, signature: Signature) -> Iterator[None]:
 
 
 def casualty(note: Path) -> Casualty | None:
-    """The file that the last driver died over, if it did."""
+    """Finds the file that the last driver died over, if it did."""
     with suppress(OSError, ValueError, TypeError):
         first, _, last_words = note.read_bytes().partition(b"\n")
         name, signature = json.loads(first)

@@ -13,11 +13,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from opsda import __version__
-from opsda.cycle.intake import arrivals, crashes
+from opsda.cycle.intake import arrivals, crashes, memory
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.store.run import Run, digest, sha256
 from opsda.obs.observations import Observations
@@ -27,7 +28,12 @@ from opsda.support.errors import InputError, OpsdaError, describe
 from opsda.support.terminal import Progress, silent
 from opsda.support.times import iso, parse_time, stamp
 
-FORMAT = 1
+if TYPE_CHECKING:
+    from opsda.ingest.observations.reading import Reading
+
+FORMAT = 2
+_COLUMN = "column "
+"""Starts a column's name in the spool, since the user's own columns can be called anything."""
 
 
 @dataclass
@@ -46,7 +52,40 @@ class Arrival:
     """The number of values, by cycle and platform."""
 
 
+class UnusableFileError(Exception):
+    """Nothing can be had from a file. The message gives the cause, without the file's name."""
+
+    def __init__(self, cause: str, may_pass: bool = False) -> None:
+        super().__init__(cause)
+        self.may_pass = may_pass
+
+
+def read_file(run: Run, name: str) -> "Reading":
+    """Reads one incoming file, for a cycle or for `opsda check`. It can cost only itself."""
+    from opsda.ingest.observations.read import read_observations
+
+    path, settings = run.directory / name, run.settings
+    try:
+        with memory.capped():
+            return read_observations(
+                path, settings.observations, run.directory, settings.ensemble.members
+            )
+    except InputError as error:
+        cause = str(error).removeprefix(f"{path}: ").replace(str(path), name)
+        raise UnusableFileError(cause) from None
+    except MemoryError:
+        cause = "reading it takes more memory than is free; split it, or take it away"
+        raise UnusableFileError(cause, may_pass=True) from None
+    except OSError as error:  # the machine's trouble, such as a full disk
+        raise OpsdaError(f"while reading {name}: {describe(error)}") from error
+    except Exception as error:
+        cause = f"the reader failed on it ({type(error).__name__}: {error})"
+        raise UnusableFileError(cause) from error
+
+
 class Inbox:
+    """The observation files of a run, and their values by cycle."""
+
     def __init__(self, run: Run, log: Log, progress: Progress = silent) -> None:
         self._run, self._log, self._progress = run, log, progress
         self._spool = run.directory / "spool"
@@ -57,10 +96,14 @@ class Inbox:
         self.arrivals = self._read_index()
         self.unfinished: list[str] = []
 
+    def present(self) -> dict[str, arrivals.Signature]:
+        """Finds the files that `observations.paths` names, but for those in transit."""
+        return arrivals.present(self._run.directory, self._run.settings.observations.paths)
+
     def scan(self, time: datetime) -> None:
         """Reads the files that are new, as cycle `time` is about to run."""
         directory, settings = self._run.directory, self._run.settings.observations
-        present = arrivals.present(directory, settings.paths)
+        present = self.present()
         self._recall_crash(time)
         stale = [
             name
@@ -85,16 +128,18 @@ class Inbox:
             self._write_index()
 
     def inputs(self, time: datetime) -> dict[str, Arrival]:
-        """The files that have values in this cycle's window."""
+        """Gives the files that have values in this cycle's window."""
         cycle = stamp(time)
         return {
             n: self.arrivals[n] for n in sorted(self.arrivals) if cycle in self.arrivals[n].windows
         }
 
     def platforms(self, time: datetime) -> Counter[str]:
+        """Counts the values in this cycle's window by platform."""
         return sum((Counter(a.windows[stamp(time)]) for a in self.inputs(time).values()), Counter())
 
     def observations(self, time: datetime) -> Observations:
+        """Gives every value in this cycle's window, from the spool or else from its file."""
         parts = []
         for name, arrival in self.inputs(time).items():
             part = self._read_piece(stamp(time), name, arrival)
@@ -128,10 +173,7 @@ class Inbox:
             self._log.at(time).info("withdrawn", text)
 
     def _decode(self, name: str, arrival: Arrival, time: datetime) -> Arrival:
-        from opsda.ingest.observations.read import read_observations
-
-        run, log = self._run, self._log.at(time)
-        path = run.directory / name
+        log, path = self._log.at(time), self._run.directory / name
         try:
             arrival.sha256 = sha256(path) if _is_readable(path) else ""
         except OSError as error:
@@ -139,16 +181,11 @@ class Inbox:
             return arrival
         try:
             with crashes.noted(self._note, name, arrival.signature):
-                reading = read_observations(
-                    path, run.settings.observations, run.directory, run.settings.ensemble.members
-                )
-        except InputError as error:
-            arrival.error = str(error).removeprefix(f"{path}: ").replace(str(path), name)
-            return arrival
-        except (OSError, MemoryError) as error:  # the machine's trouble: it is read again next time
-            raise OpsdaError(f"while reading {name}: {describe(error)}") from error
-        except Exception as error:  # noqa: BLE001 - no file may cost more than itself
-            arrival.error = f"the reader failed on it ({type(error).__name__}: {error})"
+                reading = read_file(self._run, name)
+        except UnusableFileError as error:
+            arrival.error = str(error)
+            if error.may_pass:
+                arrival.sha256 = ""  # so that the next cycle tries it again
             return arrival
         timed = reading.observations[~np.isnat(reading.observations.time)]
         arrival.damage, arrival.notes = reading.damage[:100], reading.notes
@@ -176,7 +213,8 @@ class Inbox:
             arrival.windows[cycle] = dict(zip(platforms.tolist(), counts.tolist(), strict=True))
             if ahead >= 0:
                 with files.atomic(self._piece(cycle, name)) as path, path.open("wb") as file:
-                    np.savez(file, source=self._key + arrival.sha256, **part.columns())
+                    columns: dict[str, Any] = {_COLUMN + n: c for n, c in part.columns().items()}
+                    np.savez(file, source=self._key + arrival.sha256, **columns)
 
     def _piece(self, cycle: str, name: str) -> Path:
         return self._spool / cycle / f"{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}.npz"
@@ -186,9 +224,9 @@ class Inbox:
         # A zip file checks each array against its CRC as it is read.
         unreadable = OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile
         with suppress(*unreadable, RuntimeError), path.open("rb") as file, np.load(file) as piece:
-            columns = dict(piece)
-            if columns.pop("source") == self._key + arrival.sha256:
-                return Observations.from_columns(**columns)
+            if piece["source"] == self._key + arrival.sha256:
+                names = [name for name in piece if name.startswith(_COLUMN)]
+                return Observations.from_columns(**{n[len(_COLUMN) :]: piece[n] for n in names})
         return None
 
     def _write_index(self) -> None:

@@ -11,7 +11,7 @@ from opsda.support.terminal import printable
 
 
 def alert(run: Run, level: str, lines: list[str], log: Log) -> None:
-    """The text goes to standard input and never into the command line. A failure is only logged."""
+    """Runs `alerts.command`, with the text on its standard input. A failure is only logged."""
     settings = run.settings.alerts
     if not settings.command or (level, settings.level) == ("warning", "error"):
         return

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from glob import glob
 from pathlib import Path
 
 import numpy as np
 
+from opsda.cycle.intake.inbox import Inbox, UnusableFileError, read_file
 from opsda.cycle.models import restarts
 from opsda.cycle.models.command import CommandModel, output_file
 from opsda.cycle.models.launch import Attempt
 from opsda.cycle.models.make import make_model
 from opsda.cycle.monitor.log import Log
+from opsda.cycle.monitor.units import leading_field, plural, shown, with_unit
 from opsda.cycle.store.run import ANALYSIS, SETTINGS, Run
 from opsda.cycle.store.states import read_state
 from opsda.ingest.netcdf import open_dataset
-from opsda.ingest.observations.read import read_observations
 from opsda.ingest.qc.screening import Screen
 from opsda.operators.window import window_number
 from opsda.physics import EARTH_RADIUS
@@ -24,7 +24,7 @@ from opsda.state.ensemble import Ensemble
 from opsda.support import files
 from opsda.support.arrays import Floats
 from opsda.support.blas import one_blas_thread
-from opsda.support.errors import InputError, OpsdaError, describe
+from opsda.support.errors import OpsdaError, describe
 from opsda.support.times import HOUR, iso
 
 OK, WARNING, WRONG = "ok", "warning", "wrong"
@@ -38,6 +38,8 @@ Findings = Iterator[tuple[str, str]]
 
 @dataclass
 class Checkup:
+    """The tries of `opsda check`. Each public method is one part of its report."""
+
     directory: Path
     overrides: Iterable[str]
     report: Callable[[str, str, str], None]
@@ -51,7 +53,7 @@ class Checkup:
         """Returns the exit status."""
         if not self._try(self.settings):
             return self.status
-        if self.run.settings.model.kind == "soil":
+        if self.run.settings.realm.check:
             self._try(self.land)
         elif self._try(self.ensemble):
             for part in self.grid, self.observations, self.forecast:
@@ -70,17 +72,18 @@ class Checkup:
         return True
 
     def settings(self) -> Findings:
+        """Reads the settings, and compares them with the last cycle's."""
         self.run = Run.open(self.directory, self.overrides)
         self.run.changed_settings()
         yield OK, f"{self.directory / SETTINGS}, with model.kind = {self.run.settings.model.kind}"
 
     def land(self) -> Findings:
-        from opsda.cycle.land.start import check_land
-
-        check_land(self.run, Log(None))
+        """Reads and forecasts the ensemble of a land run."""
+        self.run.settings.realm.load("check")(self.run, Log(None))
         yield OK, "the last ensemble can be read and forecast"
 
     def ensemble(self) -> Findings:
+        """Reads two members of the last ensemble."""
         time = self.run.latest()
         self.domain, self.start = read_state(self.run.file(time, ANALYSIS), members=slice(2))
         count = self.run.settings.ensemble.members
@@ -91,6 +94,7 @@ class Checkup:
             yield WARNING, "members 1 and 2 are the same; without spread, nothing is analysed"
 
     def grid(self) -> Findings:
+        """Describes the grid, and compares its spacing with the localization."""
         grid, levels = self.domain.grid, self.domain.levels
         share = grid.area.sum() / (4 * np.pi)
         extent = "global" if share > 0.999 else f"regional, on {share:.1%} of the globe"
@@ -106,42 +110,47 @@ class Checkup:
             )
 
     def observations(self) -> Findings:
+        """Reads the tables of quality control, and the files that the next cycle would read."""
         settings, time = self.run.settings, self.run.next_time()
         screen = Screen(settings.observations, settings.qc, self.directory)
         yield from ((WARNING, text) for text in screen.warnings + self.run.doubtful_stations())
-        paths = self._incoming()
-        if not (paths and time):
+        inbox = Inbox(self.run, Log(None))
+        present = inbox.present()
+        if not (present and time):
             yield WARNING, "no file has arrived yet" if time else "the run has reached cycle.end"
             return
-        due = outside = 0
-        for path in paths[:_MOST_FILES]:
+        # A file that a cycle has read already matters only if it has values for the next.
+        known = {
+            name for name, seen in inbox.arrivals.items() if present.get(name) == seen.signature
+        }
+        names = sorted(present.keys() - (known - inbox.inputs(time).keys()))
+        due, outside, times = 0, 0, []
+        for name in names[:_MOST_FILES]:
+            path = self.directory / name
             try:
-                reading = read_observations(
-                    path, settings.observations, self.directory, settings.ensemble.members
-                )
-            except InputError as error:
-                yield WARNING, f"a cycle will pass over {error}"
+                reading = read_file(self.run, name)
+            except UnusableFileError as error:
+                yield WARNING, f"a cycle will pass over {path}: {error}"
                 continue
             problems = reading.damage[:1] + reading.notes + reading.remarks
             yield from ((WARNING, f"{path}: {problem}") for problem in problems)
-            found = reading.observations
+            found = reading.observations[~np.isnat(reading.observations.time)]
+            times += [found.time.min(), found.time.max()] if len(found) else []
             found = found[window_number(found.time, time, settings.cycle.interval) == 0]
             due += len(found)
             outside += int((~self.domain.grid.locate(found.lon, found.lat).found).sum())
-        read = f"the first {_MOST_FILES} of " * (len(paths) > _MOST_FILES) + f"{len(paths)} files"
+        read = plural(len(present), "file")
+        if len(names) > _MOST_FILES:
+            read = f"{_MOST_FILES} of {read}"
         text = f"{read}: {due:,} values for the cycle of {iso(time)}"
-        yield (
-            OK if due > outside else WARNING,
-            text + f", {outside:,} outside the mesh" * bool(outside),
-        )
-
-    def _incoming(self) -> list[Path]:
-        patterns = self.run.settings.observations.paths
-        names = [n for p in patterns for n in glob(p, root_dir=self.directory, recursive=True)]
-        found = [self.directory / name for name in names]
-        return sorted({p for path in found for p in (path, *path.rglob("[!.]*")) if p.is_file()})
+        if outside:
+            text += f", {outside:,} outside the mesh"
+        if times and not due:
+            text += f"; the values are from {min(times)}Z to {max(times)}Z"
+        yield OK if due > outside else WARNING, text
 
     def forecast(self) -> Findings:
+        """Runs two members for a short while, in a folder of their own."""
         scratch = Run(self.directory / SCRATCH, self.run.settings)
         for name in "work", "log":
             files.remove(scratch.directory / name)
@@ -163,8 +172,10 @@ class Checkup:
                     f"two members went in with different {name} and came out the same, so the "
                     "model does not start from the state that it is given"
                 )
-        change = np.sqrt(np.mean((end["temperature"] - start["temperature"]).astype(float) ** 2))
-        text = f"2 members ran for {_HOURS} h, and temperature changed by {change:.2g} K RMS"
+        name = leading_field(start.fields)
+        change = np.sqrt(np.mean((end[name] - start[name]).astype(float) ** 2))
+        size = with_unit(shown(name, change, ".2g"), name)
+        text = f"2 members ran for {_HOURS} h, and {name} changed by {size} RMS"
         yield OK if change else WARNING, text
         if isinstance(model, CommandModel):
             yield from self._restart(scratch)

@@ -11,6 +11,7 @@ BOXES = tuple(product(_BANDS, _SECTORS))
 
 
 def name_boxes(numbers: list[int]) -> str:
+    """Names these boxes by their latitudes and longitudes."""
     bands: dict[str, list[str]] = {}
     for band, sector in (BOXES[number] for number in numbers):
         bands.setdefault(band, []).append(sector)

@@ -212,7 +212,7 @@ def _spread(summary: Summary, past: History) -> Iterator[Concern]:
             f"the spread is collapsing: it is {ratio:.2f} of the background's error; "
             "raise inflation.rtps or inflation.additive",
         )
-    has_doubled = settled is not None and spreads[field] > 2 * settled
+    has_doubled = usual is not None and spreads[field] > 2 * (settled or usual.high)
     is_wild = fields_with_role([field], Role.TEMPERATURE) and spreads[field] > WILD_SPREAD
     if is_wild or (has_doubled and (ratio is None or ratio > 1.25)):
         size = with_unit(shown(field, spreads[field], ".1f"), field)
@@ -244,7 +244,7 @@ def _spread_over_error(departures: list[Departures]) -> float | None:
 def _ratio(row: Departures) -> float:
     own = row["error"] ** 2
     unexplained = row["ombg_rms"] ** 2 - own
-    ratio = row["spread"] / max(unexplained, own / 100) ** 0.5
+    ratio = row["spread"] / max(unexplained, own / 4) ** 0.5
     return ratio if unexplained > own else max(ratio, 1.0)
 
 

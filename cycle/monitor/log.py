@@ -24,11 +24,14 @@ Clock = Callable[[], datetime]
 
 
 def now() -> datetime:
+    """Gives the time of day, in UTC."""
     return datetime.now(UTC)
 
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of the log."""
+
     time: str
     level: str
     cycle: str
@@ -49,19 +52,22 @@ class Log:
     cycle: str = "-"
 
     def at(self, cycle: datetime) -> Self:
+        """Gives the same log, with its lines marked as this cycle's."""
         return replace(self, cycle=stamp(cycle))
 
     def detail(self, event: str, *texts: str) -> None:
-        """For the file alone."""
+        """Writes lines to the file alone."""
         self._write("INFO", event, texts)
 
     def info(self, event: str, *texts: str) -> None:
+        """Writes lines to the file and to standard output."""
         self._write("INFO", event, texts)
         for text in texts if self.echo else ():
             with suppress(OSError):  # a closed pipe must not stop a cycle
                 print(f"{self.cycle}  {printable(text)}".removeprefix("-  "), flush=True)
 
     def warning(self, event: str, text: str) -> None:
+        """Writes a warning to the file and to standard error."""
         self._write("WARNING", event, (text,))
         if self.echo:
             with suppress(OSError):
@@ -70,7 +76,7 @@ class Log:
                 )
 
     def error(self, event: str, text: str) -> None:
-        """For the file alone: the command prints the error that it ends with."""
+        """Writes an error to the file alone, since the command prints the one that it ends with."""
         self._write("ERROR", event, (text,))
 
     def _write(self, level: str, event: str, texts: tuple[str, ...]) -> None:
@@ -95,14 +101,14 @@ class _Handler(RotatingFileHandler):
         raise
 
     def end_torn_line(self) -> None:
-        """A full disk can leave half a line, which the next one must not continue."""
+        """Ends half a line that a full disk has left, so that the next does not continue it."""
         with open(self.baseFilename, "ab+") as file:
             if file.tell() and file.seek(-1, 2) >= 0 and file.read(1) != b"\n":
                 file.write(b"\n")
 
 
 def entries(directory: Path) -> Iterator[Entry]:
-    """Oldest first, through the rotated files."""
+    """Reads the log's lines, oldest first, through the rotated files."""
     for suffix in [*(f".{n}" for n in range(OLD_FILES, 0, -1)), ""]:
         path = directory / f"{_NAME}{suffix}"
         with suppress(FileNotFoundError), path.open(encoding="utf-8", errors="replace") as file:

@@ -12,10 +12,11 @@ from opsda.support.terminal import printable
 from opsda.support.times import parse_time
 
 _HELP = {
-    "healthy": "1 unless the run has failed, is damaged or is behind.",
+    "healthy": "1 unless the run needs attention, as opsda status says.",
     "last_call_timestamp_seconds": "When the driver last ended.",
     "last_cycle_timestamp_seconds": "The time of the last analysis.",
     "cycles_due": "Cycles that are past their cut-off and have not run.",
+    "cycles_without_data": "The last cycles in a row that have had no observations.",
     "disk_free_bytes": "Free space on the run's disk.",
     "warnings": "Warnings of the last cycle.",
     "observations": "Values in the last cycle, by outcome of quality control.",
@@ -30,6 +31,7 @@ Sample = tuple[str, dict[str, str], float]
 
 
 def write_metrics(run: Run | None, now: datetime) -> None:
+    """Writes the run's state and its last cycle's figures for Prometheus."""
     if run is None:
         return
     # This runs after a failure too, whose own message matters more than any trouble here.
@@ -51,6 +53,7 @@ def _samples(status: Status) -> Iterator[Sample]:
     yield "last_call_timestamp_seconds", {}, parse_time(status["time"]).timestamp()
     yield "last_cycle_timestamp_seconds", {}, parse_time(status["last_cycle"]).timestamp()
     yield "cycles_due", {}, status["cycles_due"]
+    yield "cycles_without_data", {}, status["cycles_without_data"]
     yield "disk_free_bytes", {}, status["disk_free_bytes"]
     for cycle in status["cycles"][-1:]:
         yield "warnings", {}, len(cycle["warnings"])

@@ -14,11 +14,13 @@ FAILURE = "failure"
 WAITING = "waiting"
 RUNNING = "running"
 """Its text is the cycle that a driver is at. With no driver there, it is the trace of a kill."""
+GOAL = "goal"
+"""Its text is the cycle that the last call was told to run until."""
 FORMAT = 1
 
 
 def read(directory: Path, kind: str) -> dict[str, str] | None:
-    """Its "text", and "since" when it has stood."""
+    """Reads a notice, if it stands: its "text", and "since" when."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         notice = json.loads(_path(directory, kind).read_bytes())
         return {"since": str(notice["since"]), "text": str(notice["text"])}
@@ -26,7 +28,7 @@ def read(directory: Path, kind: str) -> dict[str, str] | None:
 
 
 def post(directory: Path, kind: str, text: str, time: datetime) -> bool:
-    """Whether this is news. Cron meets the same trouble at each call."""
+    """Leaves a notice, and tells whether it is news. Cron meets the same trouble at each call."""
     standing = read(directory, kind)
     since = standing["since"] if standing and _gist(standing["text"]) == _gist(text) else None
     with suppress(OpsdaError):  # the trouble may be that nothing can be written
@@ -36,10 +38,12 @@ def post(directory: Path, kind: str, text: str, time: datetime) -> bool:
 
 
 def clear(directory: Path, kind: str) -> None:
+    """Takes a notice down."""
     files.remove(_path(directory, kind))
 
 
 def killed(running: dict[str, str]) -> str:
+    """Words the trace that a killed driver has left."""
     return (
         f"the driver was killed during cycle {running['text']}, which the next call runs again; "
         "if it recurs, look at the machine's memory and at time limits"

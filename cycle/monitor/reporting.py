@@ -20,6 +20,7 @@ from opsda.support.times import stamp
 
 
 def log_settings(run: Run, changed: dict[str, tuple[object, object]], log: Log) -> None:
+    """Logs the version, every setting, and those that have changed since the last cycle."""
     log.detail("version", f"opsda {__version__}")
     for section, values in run.settings.model_dump().items():
         if pairs := [f"{k}={_typed(v)}" for k, v in flatten(values).items() if v is not None]:
@@ -34,9 +35,17 @@ def _typed(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
+def note_goal(run: Run, until: datetime | None, log: Log) -> None:
+    """Keeps a call's --until, so that `opsda status` can tell whether it got there."""
+    if until:
+        notices.post(run.directory, notices.GOAL, stamp(until), log.clock())
+    else:
+        notices.clear(run.directory, notices.GOAL)
+
+
 @contextmanager
 def under_way(run: Run, time: datetime, log: Log) -> Iterator[None]:
-    """Around the work on a cycle. Reports it if it gets done, and leaves a trace of a kill."""
+    """Surrounds the work on a cycle: reports it if it gets done, and leaves a trace of a kill."""
     notices.post(run.directory, notices.RUNNING, stamp(time), log.clock())
     try:
         yield
@@ -49,7 +58,7 @@ def under_way(run: Run, time: datetime, log: Log) -> Iterator[None]:
 
 
 def report_killed_driver(run: Run, log: Log) -> None:
-    """Says what the last driver could not. Needs the lock."""
+    """Reports what the last driver could not, if it was killed. The caller holds the lock."""
     notice = notices.read(run.directory, notices.RUNNING)
     if not notice:
         return
@@ -81,6 +90,7 @@ def _report_cycle(run: Run, time: datetime, log: Log) -> None:
 
 
 def clear_failure(run: Run, log: Log) -> None:
+    """Takes down the notice of a failure that is over, and logs the recovery."""
     if failure := notices.read(run.directory, notices.FAILURE):
         log.detail("recovered", f"the failure that stood since {failure['since']} is over")
         notices.clear(run.directory, notices.FAILURE)
@@ -88,7 +98,7 @@ def clear_failure(run: Run, log: Log) -> None:
 
 @contextmanager
 def reporting_failure(directory: Path, run: Run | None, log: Log) -> Iterator[None]:
-    """Whatever stops the driver goes to the log, to `opsda status`, and once to the alert."""
+    """Passes whatever stops the driver to the log, to `opsda status`, and once to the alert."""
     try:
         yield
     except BusyError:
@@ -109,7 +119,7 @@ def reporting_failure(directory: Path, run: Run | None, log: Log) -> Iterator[No
 
 
 def as_last_run(directory: Path) -> Run | None:
-    """With the settings of its last cycle, so that a slip in opsda.toml still raises the alarm."""
+    """Opens a run with its last cycle's settings, for when opsda.toml cannot be read."""
     with suppress(OpsdaError, OSError):
         run = Run(directory, Settings())
         return Run(directory, resolve(Settings, run.summary(run.latest())["settings"], "summary"))

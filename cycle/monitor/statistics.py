@@ -1,15 +1,16 @@
 """The figures that sum up an analysis, as plain data for summary.json and as lines for the log."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from opsda.cycle.assimilation import Feedback, Inflation
+from opsda.cycle.carried.inflation import Inflation
 from opsda.cycle.monitor import coverage
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.monitor.units import shown, symbol, unit, with_unit
 from opsda.cycle.settings import FilterSettings
+from opsda.cycle.store.feedback import Feedback
+from opsda.cycle.store.summary import Departures, InflationRange, Summary
 from opsda.obs.observations import QC, Observations
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
@@ -20,7 +21,8 @@ TRIMMED = 0.01
 """The share of largest departures left out of an RMS: a few gross errors would swamp it."""
 
 
-def summarise(feedback: Feedback, inflation: Inflation, settings: FilterSettings) -> dict[str, Any]:
+def summarise(feedback: Feedback, inflation: Inflation, settings: FilterSettings) -> Summary:
+    """Gives the parts of a summary that describe the observations and the inflation."""
     return {
         "counts": counts(feedback),
         "coverage": counts_by_box(feedback.observations),
@@ -30,7 +32,7 @@ def summarise(feedback: Feedback, inflation: Inflation, settings: FilterSettings
 
 
 def counts(feedback: Feedback) -> dict[str, dict[str, int]]:
-    """By platform, then by "ok" or the reason."""
+    """Counts the values by platform, and then by "ok" or the reason for leaving them out."""
     observations = feedback.observations
     return {
         platform: {QC(code).label: int(n) for code, n in enumerate(tally) if n}
@@ -40,7 +42,7 @@ def counts(feedback: Feedback) -> dict[str, dict[str, int]]:
 
 
 def counts_by_box(observations: Observations) -> list[int]:
-    """In the order of `coverage.BOXES`."""
+    """Counts the values in each of `coverage.BOXES`."""
     placed = np.isfinite(observations.lat) & np.isfinite(observations.lon)
     band = np.digitize(observations.lat[placed], coverage.LATITUDES)
     sector = np.digitize(observations.lon[placed] % 360, coverage.LONGITUDES)
@@ -48,9 +50,9 @@ def counts_by_box(observations: Observations) -> list[int]:
     return np.bincount(box, minlength=len(coverage.BOXES)).tolist()
 
 
-def departures(feedback: Feedback) -> list[dict[str, Any]]:
-    """By platform and variable, in SI units, over used and rejected values alike."""
-    observations, found = feedback.observations, []
+def departures(feedback: Feedback) -> list[Departures]:
+    """Sums up O−B and O−A by platform and variable, over used and rejected values alike."""
+    observations, found = feedback.observations, list[Departures]()
     compared = np.abs(feedback.ombg) < 1e30
     labels, variable = observations.variables()
     for platform in np.unique(observations.platform[compared]).tolist():
@@ -76,7 +78,7 @@ def departures(feedback: Feedback) -> list[dict[str, Any]]:
 
 
 def global_spread(domain: Domain, spread: Ensemble) -> dict[str, float]:
-    """The root mean square of each field's spread, by area, with all levels alike."""
+    """Gives the root mean square of each field's spread, by area, with all levels alike."""
     return {
         name: float(
             np.average(np.mean(field.astype(float) ** 2, (1, 2)), 0, domain.grid.area) ** 0.5
@@ -85,8 +87,8 @@ def global_spread(domain: Domain, spread: Ensemble) -> dict[str, float]:
     }
 
 
-def inflation_range(inflation: Inflation, bounds: tuple[float, float]) -> dict[str, float]:
-    """Over the points that were observed, if any."""
+def inflation_range(inflation: Inflation, bounds: tuple[float, float]) -> InflationRange:
+    """Sums up the inflation over the points that were observed, or over all if none was."""
     points = inflation.observed if inflation.observed.any() else ~inflation.observed
     used, following = inflation.used[points], inflation.next[points]
     moved = inflation.next.min() < inflation.next.max()
@@ -99,7 +101,8 @@ def inflation_range(inflation: Inflation, bounds: tuple[float, float]) -> dict[s
     }
 
 
-def log_spread(log: Log, summary: dict[str, Any]) -> None:
+def log_spread(log: Log, summary: Summary) -> None:
+    """Logs the spread before and after the analysis, and the inflation."""
     before, after = summary["spread"]["background"], summary["spread"]["analysis"]
     changes = (
         with_unit(f"{symbol(name)} {shown(name, before[name])} -> {shown(name, after[name])}", name)
@@ -110,13 +113,17 @@ def log_spread(log: Log, summary: dict[str, Any]) -> None:
     log.info("inflation", text.format(**summary["inflation"]))
 
 
-def log_observations(log: Log, summary: dict[str, Any]) -> None:
+def log_observations(log: Log, summary: Summary) -> None:
+    """Logs what became of each platform's values, and the table of departures."""
     log.info("count", *_count_lines(summary["counts"]))
     header = "platform", "variable", "unit", "compared", "used", "O-B mean", "O-B rms", "O-A rms"
     rows = [
         [row["platform"], row["variable"], unit(row["variable"])]
-        + [f"{row[key]:,}" for key in ("count", "used")]
-        + [shown(row["variable"], row[k]) for k in ("ombg_mean", "ombg_rms", "oman_rms", "spread")]
+        + [f"{row['count']:,}", f"{row['used']:,}"]
+        + [
+            shown(row["variable"], value)
+            for value in (row["ombg_mean"], row["ombg_rms"], row["oman_rms"], row["spread"])
+        ]
         for row in summary["departures"]
     ]
     if rows:

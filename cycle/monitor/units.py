@@ -41,6 +41,11 @@ def shown(variable: str, value: float | None, form: str = ".2f") -> str:
     return format(value * known[1], form) if known else f"{value:.4g}"
 
 
+def plural(count: int, noun: str) -> str:
+    """Writes a count with its noun, as in "1 cycle" and "1,200 cycles"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def _unit_and_factor(variable: str) -> tuple[str, float] | None:
     record = OBSERVED.get(variable) or FIELDS.get(variable)
     if record is None or not record.unit:

@@ -38,8 +38,8 @@ class History:
     def usual(self, measure: Measure) -> Usual | None:
         """Finds the usual value at this time of day, since sondes and satellites keep hours.
 
-        The range is four robust standard deviations about the median. In a run's first days it is
-        that of all cycles so far, and in its first twelve hours there is none.
+        The range is four robust standard deviations about the median. With two such days it is
+        theirs, with fewer that of all cycles so far, and in a run's first half day there is none.
         """
         values = {
             parse_time(summary["time"]): value
@@ -53,5 +53,5 @@ class History:
             return Usual(middle, middle - scatter, middle + scatter, is_settled=True)
         if len(values) < 2 or self.time - min(values) < _HALF_A_DAY:
             return None
-        so_far = list(values.values())
+        so_far = alike if len(alike) > 1 else list(values.values())
         return Usual(median(alike or so_far), min(so_far), max(so_far), is_settled=False)

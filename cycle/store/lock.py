@@ -1,5 +1,6 @@
 """One driver at a time. The system holds the lock, so it ends when its process does."""
 
+import errno
 import fcntl
 import os
 import socket
@@ -17,6 +18,7 @@ _NAME = ".lock"
 
 @contextmanager
 def hold(directory: Path) -> Iterator[None]:
+    """Holds the run for this process, or raises BusyError if another does."""
     try:
         descriptor = os.open(directory / _NAME, os.O_RDWR | os.O_CREAT, 0o666)
     except OSError as error:
@@ -24,7 +26,7 @@ def hold(directory: Path) -> Iterator[None]:
     try:
         # `holder` takes the lock for an instant to look, which must not turn a driver away.
         for _ in range(5):
-            if _try(descriptor, fcntl.LOCK_EX):
+            if _try(descriptor, fcntl.LOCK_EX, directory):
                 break
             time.sleep(0.02)
         else:
@@ -38,22 +40,32 @@ def hold(directory: Path) -> Iterator[None]:
 
 
 def holder(directory: Path) -> str | None:
-    """Who holds the run, if anyone does."""
+    """Names the process that holds the run, if one does."""
     try:
         descriptor = os.open(directory / _NAME, os.O_RDONLY)
     except OSError:
         return None
     try:
-        return None if _try(descriptor, fcntl.LOCK_SH) else _name(descriptor)
+        return None if _try(descriptor, fcntl.LOCK_SH, directory) else _name(descriptor)
+    except OpsdaError:  # where nothing can be locked, no driver can be at work
+        return None
     finally:
         os.close(descriptor)
 
 
-def _try(descriptor: int, kind: int) -> bool:
+def _try(descriptor: int, kind: int, directory: Path) -> bool:
     try:
         fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
+    except OSError as error:
+        if error.errno == errno.EACCES:  # how some network file systems say that it is held
+            return False
+        raise OpsdaError(
+            f"{directory}: its file system cannot lock files with flock ({error.strerror}), so two "
+            "drivers could spoil the run; move it to another disk, or have this one mounted with "
+            "locks (on Lustre, the option flock)"
+        ) from None
     return True
 
 

@@ -124,6 +124,10 @@ class Summary(TypedDict, total=False):
     inflation: InflationRange
     water: Water
     iterations: int
+    members: int
+    """Only `opsda analyse` records it: a run has it among its settings."""
+    outputs: list[str]
+    """The names of the members that `opsda analyse` wrote."""
     rebuilt_members: list[int]
     """Counted from 1."""
     warnings: list[StoredWarning]

@@ -65,16 +65,34 @@ def join() -> None:
     try:
         from mpi4py import MPI
         from mpi4py.util import pkl5
-    except (ImportError, RuntimeError) as error:
+    except (ImportError, RuntimeError, OSError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        if isinstance(error, ModuleNotFoundError):
+            remedy = "install opsda with its mpi extra"
+        else:
+            remedy = "install or load an MPI library, and put its folder in LD_LIBRARY_PATH"
         raise InputError(
-            f"started under MPI, but mpi4py cannot be loaded ({error}); "
-            "install opsda with its mpi extra"
+            f"started under MPI, but mpi4py cannot be loaded ({cause}); {remedy}"
         ) from None
     world = MPI.COMM_WORLD
+    if world.size == 1 and (started := _processes_started(sizes)) > 1:
+        library = MPI.get_vendor()[0]
+        raise InputError(
+            f"the launcher started {started} processes, but MPI sees each alone, so they would "
+            f"all do the same work; use the mpiexec of {library}, which mpi4py has loaded"
+        )
     _state.world, _state.rank, _state.size = pkl5.Intracomm(world), world.rank, world.size
     _state.on_this_host = world.Split_type(MPI.COMM_TYPE_SHARED).size
     if _state.rank:
         _serve()
+
+
+def _processes_started(sizes: list[str]) -> int:
+    """How many the launcher says that it started. PMIx gives only a rank, which is a bound."""
+    told = [*sizes] or [os.environ.get("SLURM_STEP_NUM_TASKS", "")]
+    rank = os.environ.get("PMIX_RANK", "")
+    at_least = int(rank) + 1 if rank.isdecimal() else 1
+    return max([at_least, *(int(size) for size in told if size.isdecimal())])
 
 
 def leave(status: int) -> None:

@@ -1,13 +1,15 @@
 import errno
 import faulthandler
+import gzip
 import os
 import resource
 import signal
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
-from opsda.cycle.intake import arrivals
+from opsda.cycle.intake import arrivals, memory
 from opsda.cycle.intake import inbox as inbox_module
 from opsda.cycle.intake.inbox import Inbox
 from opsda.cycle.intake.input_checks import awaited, check_inputs
@@ -169,8 +171,8 @@ def test_a_file_that_the_disk_cannot_give_is_tried_again(fresh, monkeypatch):
 def test_the_machines_trouble_is_not_held_against_the_file(fresh, monkeypatch):
     deliver(fresh, 1)
     with monkeypatch.context() as patch:
-        patch.setattr(read, "read_observations", raising(MemoryError()))
-        with pytest.raises(OpsdaError, match=r"reading incoming/2021010106\.csv: out of memory"):
+        patch.setattr(read, "read_observations", raising(OSError(errno.ENOSPC, "No space")))
+        with pytest.raises(OpsdaError, match=r"reading incoming/2021010106\.csv: .*No space"):
             scanned(fresh, 1)
     assert len(scanned(fresh, 1).observations(at(1))) == 400
 
@@ -231,3 +233,89 @@ def test_doubtful_units_are_named_in_each_cycle_that_uses_the_file(fresh, comman
         assert concern.startswith(f"bad-file: incoming/{doubt}")
     assert concerns(fresh, 3) == []
     assert logged(fresh, "skipped") == [f"incoming/typed.csv: line 1: {unused}"]
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/meminfo"), reason="free memory is seen through /proc")
+def test_a_file_that_would_fill_the_memory_costs_only_itself(fresh, undisturbed, monkeypatch):
+    deliver(fresh, 1)
+    drop(fresh, "greedy.csv", simulated(fresh, 2))
+    original, limit = read.read_observations, resource.getrlimit(resource.RLIMIT_DATA)
+
+    def greedy(path, *rest):
+        if path.name == "greedy.csv":
+            np.empty(1 << 30, np.uint8)
+        return original(path, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(memory, "available", lambda: 1 << 29)
+        patch.setattr(read, "read_observations", greedy)
+        assert advance(fresh, 1) == 1
+    assert "greedy.csv was not used: reading it takes more memory" in logged(fresh, "bad-file")[0]
+    assert fresh.summary(at(1))["files"] == undisturbed.summary(at(1))["files"]
+    assert resource.getrlimit(resource.RLIMIT_DATA) == limit
+    assert len(scanned(fresh, 2).observations(at(2))) == 400
+
+
+def test_files_past_the_readers_limits_cost_only_themselves(fresh, undisturbed, data):
+    deliver(fresh, 1)
+    incoming = fresh.directory / "incoming"
+    (incoming / "huge.nc").symlink_to(data.parent / "cases/ioda/huge-dimension.nc")
+    (incoming / "endless.gz").write_bytes(gzip.compress(bytes(1 << 20)) * 100)
+    with (incoming / "one-line.csv").open("wb") as file:
+        file.write(b"time,lat,lon,variable,value" + b",x" * (1 << 16))
+        file.truncate(1 << 28)
+    assert advance(fresh, 1) == 1
+    assert [text.split()[:4] for text in logged(fresh, "bad-file")] == [
+        [f"incoming/{name}", "was", "not", "used:"]
+        for name in ("endless.gz", "huge.nc", "one-line.csv")
+    ]
+    assert fresh.summary(at(1))["files"] == undisturbed.summary(at(1))["files"]
+
+
+def dated(run, name, *days):
+    rows = "".join(f"{day}T12:00Z,47,8,50000,temperature,260\n" for day in days)
+    (run.directory / "incoming" / name).write_text(f"time,lat,lon,pressure,variable,value\n{rows}")
+
+
+@pytest.mark.parametrize("day", ["2121-01-01", "1921-01-01", "2020-01-01", "2021-11-01"])
+def test_a_file_whose_times_lie_far_from_the_runs_is_named_once(fresh, command, day):
+    dated(fresh, "slip.csv", day)
+    assert f"the values are from {day}T12" in command("check", fresh.directory).out
+    (concern,) = concerns(fresh, 1)
+    assert concern.startswith(f"bad-file: incoming/slip.csv has 1 value dated {day}, far from")
+    assert concerns(fresh, 2) == []
+
+
+def test_the_shared_file_of_the_wrong_century_is_named(fresh, data):
+    (fresh.directory / "incoming/a.csv").symlink_to(data.parent / "cases/text/wrong-century.csv")
+    advance(fresh, 1)
+    assert "incoming/a.csv has 1 value dated 2111-10-11" in logged(fresh, "bad-file")[0]
+
+
+def test_an_archive_of_years_and_a_stray_report_are_no_cause_for_alarm(fresh):
+    for day in np.datetime64("2019-01-01") + 20 * np.arange(70):
+        dated(fresh, f"{day}.csv", day)
+    dated(fresh, "stray.csv", *["2021-01-01"] * 5, "2121-01-01")
+    assert concerns(fresh, 1) == []
+    assert "stray.csv has 1 value dated 2121" in logged(fresh, "far")[0]
+
+
+def test_check_and_cycle_find_the_same_files(fresh, command, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "feed/.hidden").mkdir(parents=True)
+    (path,) = deliver(fresh, 1)
+    for name in "a.csv", "b.csv.part", ".hidden/c.csv":
+        (tmp_path / "feed" / name).write_bytes(path.read_bytes())
+    paths = "observations.paths=~/feed"
+    assert "1 file: 400 values" in command("check", fresh.directory, "--set", paths).out
+    advance(fresh, 1, paths)
+    assert [used["values"] for used in fresh.summary(at(1))["inputs"]] == [400]
+
+
+def test_further_columns_of_any_name_come_through_the_spool(fresh):
+    (fresh.directory / "incoming/a.csv").write_text(
+        "time,lat,lon,pressure,variable,value,source,file\n"
+        "2021-01-01T06:00Z,10,20,50000,temperature,265,club,7\n"
+    )
+    metadata = scanned(fresh, 1).observations(at(1)).metadata
+    assert (metadata["source"].tolist(), metadata["file"].tolist()) == (["club"], [7])

@@ -48,10 +48,47 @@ WEEK = [summary(cycle) for cycle in range(1, 29)]
         ({"at_minimum": 0.6}, "inflation: inflation is at its minimum bound at 60%"),
     ],
 )
-@pytest.mark.parametrize("history", [WEEK, WEEK[:2]], ids=["week", "first day"])
+@pytest.mark.parametrize("history", [WEEK, WEEK[:12]], ids=["week", "three days"])
 def test_each_fault_gives_its_own_warning_alone(change, expected, history):
     (concern,) = found(summary(0, **change), history)
     assert concern.startswith(expected)
+
+
+@pytest.mark.parametrize("cycles", [2, 4, 11])
+@pytest.mark.parametrize(
+    ("change", "check"),
+    [
+        ({"sondes": 150}, None),
+        ({"ombg": 2.6, "spread": 1.5}, None),
+        ({"spread": 0.25}, None),
+        ({"rejected": 80}, None),
+        ({"sondes": 0}, "platform"),
+        ({"ombg": 5.0, "spread": 2.0}, "departures"),
+        ({"rejected": 200}, "rejections"),
+        ({"spread": 0.1, "ombg": 2.0}, "spread"),
+    ],
+)
+def test_a_runs_first_days_warn_only_of_gross_changes(cycles, change, check):
+    checks = [text.partition(":")[0] for text in found(summary(0, **change), WEEK[:cycles])]
+    assert checks == ([check] if check else [])
+
+
+def test_a_platform_that_varies_much_from_day_to_day_has_not_halved():
+    days = [400, 150, 700, 380, 200, 650, 420]
+    history = [summary(cycle, sondes=days[(cycle - 1) // 4]) for cycle in range(1, 29)]
+    assert found(summary(29, sondes=160), history) == []
+
+
+def test_one_biased_platform_does_not_speak_for_the_spread():
+    now = summary(29, ombg=1.6, spread=1.0)
+    biased = {"platform": "ship", "count": 100, "used": 100, "ombg_rms": 20.0}
+    now["departures"].append(now["departures"][0] | biased)
+    assert found(now, WEEK) == []
+
+
+def test_a_spread_that_grows_to_match_the_error_is_not_running_away():
+    history = [summary(cycle, ombg=2.0, spread=0.6) for cycle in range(1, 29)]
+    assert found(summary(29, ombg=2.0, spread=1.6), history) == []
 
 
 def test_ordinary_scatter_gives_no_warning():

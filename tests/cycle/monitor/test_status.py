@@ -1,3 +1,4 @@
+import errno
 import json
 import re
 
@@ -7,10 +8,12 @@ from opsda.cycle.commands import status as status_command
 from opsda.cycle.monitor import notices
 from opsda.cycle.monitor.metrics import write_metrics
 from opsda.cycle.monitor.status import assess
+from opsda.cycle.start.create import create_run
 from opsda.cycle.store import lock
-from opsda.cycle.store.run import Run
+from opsda.cycle.store.run import ANALYSIS, Run
+from opsda.cycle.store.states import read_state
 from opsda.support.times import HOUR
-from support.runs import advance, at, edit_settings
+from support.runs import advance, at, deliver, edit_settings, logged
 
 
 @pytest.fixture
@@ -109,3 +112,62 @@ def test_the_metrics_are_prometheus_text_whatever_the_path(cycled):
     assert samples["opsda_last_cycle_timestamp_seconds"] == 1609524000
     used = run.summary(at(3))["counts"]["sonde"]["ok"]
     assert samples['opsda_observations,platform="sonde",qc="ok"'] == used
+
+
+def test_a_study_of_the_past_ends_as_finished(fresh, command):
+    deliver(fresh, 1, 2, 3)
+    assert "for a past period, set cycle.end" in command("status", fresh.directory).out
+    assert command("cycle", fresh.directory, "--until", "2021010112").status == 0
+    outcome = command("status", fresh.directory)
+    assert (outcome.status, ": finished, at" in outcome.out) == (0, True)
+    assert "next cycle  none: every cycle that was asked for is done" in outcome.out
+    assert not re.search(r"\bdue\b|crontab", outcome.out)
+
+    command("rewind", fresh.directory, "2021010106")
+    outcome = command("status", fresh.directory)
+    assert (outcome.status, ": paused, at" in outcome.out) == (0, True)
+    assert "2021010112; 1 cycle to go, with --until 2021010112" in outcome.out
+
+    command("cycle", fresh.directory, "--set", "cycle.max_per_call=1")  # as cron would
+    assert ": BEHIND" in command("status", fresh.directory).out
+
+
+def test_a_real_time_run_that_is_caught_up_by_hand_can_still_be_behind(cycled, status):
+    deliver(cycled, 4)
+    advance(cycled, 60, until=at(4))
+    assert ": BEHIND" in status(cycled, 400).out
+
+
+def test_a_day_without_observations_needs_attention(cycled, status):
+    advance(cycled, 6)
+    assert status(cycled, 13).status == 0
+    advance(cycled, 7)
+    outcome = status(cycled, 19)
+    assert (outcome.status, ": NO-DATA" in outcome.out) == (1, True)
+    assert "no observation was used in the last 4 cycles" in outcome.out
+    assert re.search(r"opsda_healthy\S+ 0", (cycled.directory / "log/opsda.prom").read_text())
+    deliver(cycled, 8)
+    advance(cycled, 8)
+    assert status(cycled, 25).status == 0
+
+
+def test_identical_members_need_attention(fresh, status, tmp_path):
+    domain, ensemble = read_state(fresh.file(at(0), ANALYSIS))
+    run = create_run(tmp_path / "same", fresh.settings, domain, ensemble.take([3] * 8))
+    deliver(run, 1)
+    advance(run, 1)
+    assert any("the members are all the same" in text for text in logged(run, "spread"))
+    outcome = status(run, -17)
+    assert (outcome.status, ": NO-SPREAD" in outcome.out) == (1, True)
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_is_named_in_one_line(cycled, command, monkeypatch, number):
+    def flock(*_):
+        raise OSError(number, "not here")
+
+    monkeypatch.setattr(lock.fcntl, "flock", flock)
+    outcome = command("cycle", cycled.directory)
+    (line,) = outcome.err.splitlines()
+    assert (outcome.status, f"{cycled.directory}: its file system cannot lock" in line) == (1, True)
+    assert re.search(": FAILED.*flock", command("status", cycled.directory).out, re.DOTALL)
