@@ -18,30 +18,36 @@ _RANK_MARKS = {"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"}
 
 @dataclass(frozen=True)
 class Attempt:
-    """Each has a folder of its own, so nothing left of an earlier one can write into it."""
+    """One try of one member, in a folder of its own that no earlier try can write into."""
 
     member: int
     folder: Path
 
     @property
     def output(self) -> Path:
+        """The folder that the command runs in."""
         return self.folder / "output"
 
     @property
     def has_ended(self) -> bool:
+        """Whether its outcome has been written."""
         return (self.folder / supervisor.OUTCOME).exists()
 
     def failure(self) -> str | None:
+        """Gives the reason why it failed, or None if it succeeded."""
         try:
             return json.loads((self.folder / supervisor.OUTCOME).read_bytes())["failure"]
         except (OSError, ValueError, LookupError):
             return "ended without a word"
 
     def fail(self, cause: str) -> None:
+        """Records that it failed, and why."""
         (self.folder / supervisor.OUTCOME).write_text(json.dumps({"format": 1, "failure": cause}))
 
 
 class Launcher(Protocol):
+    """A place to run members."""
+
     def clear(self) -> None:
         """Stops what an earlier driver left running."""
 
@@ -50,7 +56,7 @@ class Launcher(Protocol):
 
 
 def environment() -> dict[str, str]:
-    """Ours, without what would make the model's own MPI take itself for one of our ranks."""
+    """Gives our environment, less what would make the model's MPI take itself for our rank."""
     ours = ("OMPI_", "PMI_", "PMIX_", "HYDI_") if _RANK_MARKS & set(os.environ) else ()
     return {
         name: value
@@ -61,12 +67,15 @@ def environment() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class LocalLauncher:
+    """Runs the members on this machine, `parallel` at a time."""
+
     parallel: int
 
     def clear(self) -> None:
-        """Members end with their driver."""
+        """Does nothing, since members end with their driver."""
 
     def run(self, attempts: Sequence[Attempt]) -> None:
+        """Runs these tries, and returns when all have ended."""
         waiting, running = list(attempts), list[subprocess.Popen[bytes]]()
         try:
             while waiting or running:

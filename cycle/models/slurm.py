@@ -15,6 +15,7 @@ from math import ceil
 from pathlib import Path
 
 from opsda.cycle.models.launch import SUPERVISOR, Attempt, environment
+from opsda.cycle.monitor import notices
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings.launcher import LauncherSettings
 from opsda.ingest.text import read_text
@@ -27,16 +28,23 @@ PATIENCE = 600.0
 """Seconds for which Slurm may fail to answer."""
 FILE_DELAY = 60.0
 """Seconds that a network file system may take to show what another node wrote."""
+CLEANING_UP = 600.0
+"""Seconds for which a job may clean up after a member that has left no outcome."""
+# From Slurm's "Job State Codes". In any other state but RUNNING, known or not, a member waits.
 _ENDED = {
     *("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "OUT_OF_MEMORY"),
-    *("NODE_FAIL", "BOOT_FAIL", "DEADLINE", "PREEMPTED"),
+    *("NODE_FAIL", "BOOT_FAIL", "DEADLINE", "PREEMPTED", "REVOKED"),
 }
-_OURS = ("--array", "--job-name", "--output", "--chdir", "--wrap", "--wait", "--clusters")
+_ENDING = {"COMPLETING", "STAGE_OUT"}
+"""The script is over. A node that hangs can keep a job so for days."""
+_OURS = ("--array", "--job-name", "--output", "--chdir", "--wrap", "--wait")
 # The array's index picks the member. The words stay arguments: the shell sees only this text.
 _PICK = 'batch=$1; shift; exec "$@" "$batch/$SLURM_ARRAY_TASK_ID"'
 
 
 class SlurmLauncher:
+    """Runs the members as one job array."""
+
     def __init__(
         self,
         settings: LauncherSettings,
@@ -47,31 +55,45 @@ class SlurmLauncher:
         log: Log,
     ) -> None:
         self._settings, self._logs, self._log = settings, logs, log
+        self._directory = directory
         # A minute more than the member has, so that it is our limit that ends it.
         self._minutes = ceil(timeout.total_seconds() / 60) + 1
         place = hashlib.sha256(os.fsencode(directory.resolve())).hexdigest()[:10]
         self._name = f"opsda-{place}-{first_member + 1}"
-        self._mine = f"--name={self._name}", f"--user={os.getuid()}"
+        # Where sbatch sent the last job, if not to this cluster. A killed driver leaves a notice.
+        notice = notices.read(directory, self._name)
+        self._cluster = notice["text"] if notice else ""
         self._script = _script(settings, directory)
         for program in "sbatch", "squeue", "scancel":
             if not shutil.which(program):
                 raise InputError(f'launcher.kind is "slurm", but {program} is not on the PATH')
         for option in settings.options:
-            if option.partition("=")[0] in (*_OURS, "-a", "-J", "-o", "-D", "-W", "-M"):
+            if option.partition("=")[0] in (*_OURS, "-a", "-J", "-o", "-D", "-W"):
                 raise InputError(f"launcher.options cannot have {option}: opsda follows the job")
 
+    @property
+    def _mine(self) -> list[str]:
+        """The options of squeue and scancel that pick this run's jobs."""
+        elsewhere = [f"--clusters={self._cluster}"] if self._cluster else []
+        return [f"--name={self._name}", f"--user={os.getuid()}", *elsewhere]
+
     def clear(self) -> None:
+        """Cancels this run's jobs."""
         _call("scancel", *self._mine)
+        notices.clear(self._directory, self._name)
 
     def run(self, attempts: Sequence[Attempt]) -> None:
+        """Submits these tries, and returns when all have ended."""
         try:
             job = self._submit(attempts)
-            self._log.info("slurm", f"job {job} is submitted, with {len(attempts)} members")
+            place = f" to {self._cluster}" if self._cluster else ""
+            self._log.info("slurm", f"job {job} is submitted{place}, with {len(attempts)} members")
             states = self._follow(job, attempts)
         except BaseException:
             with suppress(OpsdaError):
                 self.clear()
             raise
+        notices.clear(self._directory, self._name)
         deadline = time.monotonic() + FILE_DELAY
         for attempt in attempts:
             state = states.get(attempt.member, "no longer listed")
@@ -86,7 +108,7 @@ class SlurmLauncher:
             (batch / str(attempt.member)).symlink_to(attempt.folder)
         (batch / "member.sbatch").write_text(self._script, encoding="utf-8")
         array = ",".join(str(attempt.member) for attempt in attempts)
-        limit = f"%{self._settings.parallel}" * bool(self._settings.parallel)
+        limit = f"%{self._settings.parallel}" if self._settings.parallel else ""
         logs = str(self._logs).replace("%", "%%")
         answer = _call(
             *("sbatch", "--parsable", "--no-requeue", f"--time={self._minutes}"),
@@ -95,13 +117,17 @@ class SlurmLauncher:
             *(f"--chdir={self._logs}", f"--output={logs}/%3a.log", "--open-mode=append"),
             *(str(batch / "member.sbatch"), "/bin/sh", "-c", _PICK, "sh", str(batch), *SUPERVISOR),
         )
-        if not (match := re.search(r"^(\d+)(;\S+)?$", answer, re.MULTILINE)):
+        if not (match := re.search(r"^(\d+)(?:;(\S+))?$", answer, re.MULTILINE)):
             raise OpsdaError(f"sbatch gave no job number: {answer.strip()!r}")
+        self._cluster = match[2] or ""
+        if self._cluster:
+            notices.post(self._directory, self._name, self._cluster, self._log.clock())
         return match[1]
 
     def _follow(self, job: str, attempts: Sequence[Attempt]) -> dict[int, str]:
-        """Each member's last state. Slurm forgets a job some minutes after it ends."""
+        """Waits for the members, and gives each one's last state, unless Slurm has forgotten it."""
         pause, states, told = FIRST_POLL, dict[int, str](), False
+        ending_since = dict[int, float]()
         answered = moved = time.monotonic()
         while True:
             time.sleep(pause)
@@ -114,13 +140,21 @@ class SlurmLauncher:
                 continue
             answered = time.monotonic()
             ended = {member: state for member, (state, _) in listed.items() if state in _ENDED}
+            for attempt in attempts:
+                state, _ = listed.get(attempt.member, ("", ""))
+                if state in _ENDING:
+                    since = ending_since.setdefault(attempt.member, answered)
+                    if attempt.has_ended or answered - since > CLEANING_UP:
+                        ended[attempt.member] = state
             left = [listed[member] for member in listed if member not in ended]
-            if ended.keys() - states.keys() or any(state != "PENDING" for state, _ in left):
+            if ended.keys() - states.keys() or any(state == "RUNNING" for state, _ in left):
                 moved = answered
             states |= ended
             if not left:
                 return states
-            waiting = f"{len(left)} of {len(attempts)} members wait in the queue ({left[0][1]})"
+            state, reason = left[0]
+            how = f"wait in the queue ({reason})" if state == "PENDING" else f"are {state}"
+            waiting = f"{len(left)} of {len(attempts)} members {how}"
             if answered - moved > self._settings.queue_timeout.total_seconds():
                 limit = format_duration(self._settings.queue_timeout)
                 raise OpsdaError(

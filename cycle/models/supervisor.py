@@ -22,6 +22,7 @@ GRACE_SECONDS = 5
 
 
 def supervise(folder: str, attached: bool) -> int:
+    """Runs the job that `folder` describes, records its outcome, and gives an exit status."""
     with open(os.path.join(folder, JOB), encoding="utf-8") as file:
         job = json.load(file)
     stops: list[str] = []

@@ -32,7 +32,8 @@ class LauncherSettings(Section):
     queue_timeout: Duration = Field(
         6 * HOUR,
         gt=timedelta(0),
-        description="The cycle fails if members wait in Slurm's queue this long with none running.",
+        description="The cycle fails if members are queued, held or suspended this long with "
+        "none running.",
     )
 
     @model_validator(mode="after")

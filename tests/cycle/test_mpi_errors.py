@@ -16,7 +16,7 @@ from opsda.support.errors import InputError
     [
         ("ImportError('libmpi.so.40: cannot open shared object file')", "load an MPI library"),
         (
-            "RuntimeError('cannot load MPI library\\nlibmpi.so: no\\nlibmpi.so.12: no')",
+            "RuntimeError('cannot load MPI library\\nlibmpi.so: not found')",
             "load an MPI",
         ),
         ("ModuleNotFoundError('No module named mpi4py')", "its mpi extra"),

@@ -256,7 +256,8 @@ def test_a_file_that_would_fill_the_memory_costs_only_itself(fresh, undisturbed,
     assert len(scanned(fresh, 2).observations(at(2))) == 400
 
 
-def test_files_past_the_readers_limits_cost_only_themselves(fresh, undisturbed, data):
+def test_files_past_the_readers_limits_cost_only_themselves(fresh, undisturbed, data, monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 1 << 28)
     deliver(fresh, 1)
     incoming = fresh.directory / "incoming"
     (incoming / "huge.nc").symlink_to(data.parent / "cases/ioda/huge-dimension.nc")

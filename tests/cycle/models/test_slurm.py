@@ -27,13 +27,17 @@ STAND_INS = {
             else state='FAILED|NonZeroExitCode'; fi
             [ "$state" = forgotten ] || echo "$job|$task|$state" >> "$STATE/queue"
         done
-        echo "$job;cluster"
+        echo "$job$(cat "$STATE/cluster" 2> /dev/null)"
     """,
     "squeue": """
         if mkdir "$STATE/asked" 2> /dev/null; then
             echo 'slurm_load_jobs error: Socket timed out on send/recv operation' >&2; exit 1
         fi
-        cat "$STATE/queue"
+        if [ -f "$STATE/cluster" ]; then
+            case $* in *--clusters=far*) echo 'CLUSTER: far';; *) exit 0;; esac
+        fi
+        if [ -f "$STATE/listed" ]; then sed "s/COMPLETED/$(cat "$STATE/listed")/" "$STATE/queue"
+        else cat "$STATE/queue"; fi
     """,
     "scancel": 'echo "$*" >> "$STATE/cancelled"',
 }
@@ -91,6 +95,34 @@ def test_a_job_that_never_starts_is_cancelled(state, cycle):
     assert outcome.status == 1
     assert "1 of 4 members wait in the queue (PartitionTimeLimit)" in outcome.err
     assert len((state / "cancelled").read_text().splitlines()) == 2
+
+
+@pytest.mark.parametrize("name", ["SUSPENDED", "REQUEUE_HOLD", "CONFIGURING", "NOT_INVENTED_YET"])
+def test_a_job_that_stays_in_any_state_but_running_is_cancelled(state, cycle, name):
+    (state / "verdicts").write_text(f"3 {name}|None\n")
+    outcome = cycle("launcher.queue_timeout=1s")
+    assert (outcome.status, f"1 of 4 members are {name}" in outcome.err) == (1, True)
+    assert len((state / "cancelled").read_text().splitlines()) == 2
+
+
+def test_a_job_that_stays_completing_holds_nothing_up(state, run, cycle, monkeypatch):
+    monkeypatch.setattr(slurm, "CLEANING_UP", 0.1)
+    (state / "listed").write_text("COMPLETING")
+    (state / "verdicts").write_text("3 COMPLETING|None\n")
+    assert "member 3 ended without a word (Slurm job 1_3: COMPL" in cycle("model.retries=0").err
+    assert run.summary(START + 6 * HOUR)["rebuilt_members"] == [3]
+
+
+def test_a_job_on_another_cluster_is_followed_and_cancelled_there(state, run, cycle, monkeypatch):
+    (state / "cluster").write_text(";far")
+    (state / "verdicts").write_text("3 PENDING|Priority\n")
+    with monkeypatch.context() as patch:
+        patch.setattr(slurm.SlurmLauncher, "clear", lambda _: None)  # as if the driver were killed
+        outcome = cycle("launcher.queue_timeout=1s", "launcher.options=--clusters=far")
+    assert "wait in the queue (Priority)" in outcome.err
+    (state / "verdicts").write_text("")
+    assert "job 2 is submitted to far" in cycle().out
+    assert "--clusters=far" in (state / "cancelled").read_text()
 
 
 def test_a_refusal_is_passed_on(state, cycle):
