@@ -12,6 +12,7 @@ from opsda.cycle.monitor.alerts import alert
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.monitor.metrics import write_metrics
 from opsda.cycle.monitor.stages import Stages
+from opsda.cycle.products.idle import idle_forecast_leads
 from opsda.cycle.store import lock
 from opsda.cycle.store.disk import check_disk
 from opsda.cycle.store.retention import prune
@@ -51,6 +52,10 @@ def drive(
 def _run_due_cycles(run: Run, log: Log, until: datetime | None, progress: Progress) -> int:
     changed = run.changed_settings()
     reporting.report_killed_driver(run, log)
+    if not (idle := idle_forecast_leads(run, until)):
+        notices.clear(run.directory, "leads")
+    elif notices.post(run.directory, "leads", idle, log.clock()):  # once, though cron calls again
+        log.warning("products", idle)
     _tidy(run, log, progress)
     done, inbox = 0, None
     while (time := run.next_time()) and run.cutoff(time) <= log.clock():

@@ -58,7 +58,9 @@ class SlurmLauncher:
         self._directory = directory
         # A minute more than the member has, so that it is our limit that ends it.
         self._minutes = ceil(timeout.total_seconds() / 60) + 1
-        place = hashlib.sha256(os.fsencode(directory.resolve())).hexdigest()[:10]
+        # A forecast outside the cycles has no first member, and goes by the place of its logs.
+        home = directory if first_member >= 0 else logs
+        place = hashlib.sha256(os.fsencode(home.resolve())).hexdigest()[:10]
         self._name = f"opsda-{place}-{first_member + 1}"
         # Where sbatch sent the last job, if not to this cluster. A killed driver leaves a notice.
         notice = notices.read(directory, self._name)

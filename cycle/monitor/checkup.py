@@ -13,6 +13,9 @@ from opsda.cycle.models.launch import Attempt
 from opsda.cycle.models.make import make_model
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.monitor.units import leading_field, plural, shown, with_unit
+from opsda.cycle.products.fields import product_records
+from opsda.cycle.products.idle import idle_forecast_leads
+from opsda.cycle.products.request import make_request
 from opsda.cycle.store.run import ANALYSIS, SETTINGS, Run
 from opsda.cycle.store.states import read_state
 from opsda.ingest.netcdf import open_dataset
@@ -21,6 +24,7 @@ from opsda.operators.window import window_number
 from opsda.physics import EARTH_RADIUS
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
+from opsda.state.fields import FIELDS
 from opsda.support import files
 from opsda.support.arrays import Floats
 from opsda.support.blas import one_blas_thread
@@ -31,6 +35,8 @@ OK, WARNING, WRONG = "ok", "warning", "wrong"
 SCRATCH = "check"
 _MOST_FILES = 20
 _HOURS = 2
+RAIN = "precipitation"
+"""A forecast may have it, though the analysis that is looked at has not."""
 
 Findings = Iterator[tuple[str, str]]
 """Each is a verdict and its text."""
@@ -56,7 +62,7 @@ class Checkup:
         if self.run.settings.realm.check:
             self._try(self.land)
         elif self._try(self.ensemble):
-            for part in self.grid, self.observations, self.forecast:
+            for part in self.grid, self.observations, self.products, self.forecast:
                 self._try(part)
         return self.status
 
@@ -148,6 +154,13 @@ class Checkup:
         if times and not due:
             text += f"; the values are from {min(times)}Z to {max(times)}Z"
         yield OK if due > outside else WARNING, text
+
+    def products(self) -> Findings:
+        """Reads the places, thresholds and fields that [products] names."""
+        records = product_records(self.domain, self.start) | {RAIN: FIELDS[RAIN]}
+        faults = make_request(self.run, self.domain.grid, records).faults
+        for text in filter(None, [*faults, idle_forecast_leads(self.run)]):
+            yield WARNING, text
 
     def forecast(self) -> Findings:
         """Runs two members for a short while, in a folder of their own."""

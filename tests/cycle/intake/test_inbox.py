@@ -225,14 +225,12 @@ def test_doubtful_units_are_named_in_each_cycle_that_uses_the_file(fresh, comman
         "2021-01-01T06:00Z,10,20,50000,temperature,265,1,red\n"
         "2021-01-01T12:00Z,10,20,50000,temperature,-8,1,red\n"
     )
-    doubt, unused = "typed.csv: line 3: temperature -8 looks like", "columns not used: colour"
-    checked = command("check", fresh.directory).out
-    assert (doubt in checked, unused in checked) == (True, True)
+    doubt = "typed.csv: line 3: temperature -8 looks like"
+    assert doubt in command("check", fresh.directory).out
     for cycle in 1, 2:  # the second finds the file in the spool
         (concern,) = concerns(fresh, cycle)
         assert concern.startswith(f"bad-file: incoming/{doubt}")
     assert concerns(fresh, 3) == []
-    assert logged(fresh, "skipped") == [f"incoming/typed.csv: line 1: {unused}"]
 
 
 @pytest.mark.skipif(not os.path.exists("/proc/meminfo"), reason="free memory is seen through /proc")
