@@ -143,7 +143,7 @@ def test_a_slow_runaway_is_caught_by_its_size():
 def test_a_land_run_is_judged_and_shown_by_its_own_field(capsys):
     def land(cycle, spread):
         fields = {"soil_moisture": spread}
-        return summary(cycle) | {
+        return summary(cycle, spread=spread) | {
             "spread": {"background": fields, "analysis": fields},
             "inflation": summary(0)["inflation"] | {"mean": 1, "min": 1, "max": 1},
         }
