@@ -91,10 +91,12 @@ class Maps:
             (earlier, before), self._rain_before = self._rain_before, (hours, total)
             label = f"Precipitation in the last {hours - earlier} h (mm)"
             chart.shade(total - before, [*_RAIN], [*_RAIN.values()], label)
-        high_ground = self._mean(product, GROUND) > _HIGH_GROUND
+        hidden = self._mean(product, GROUND) > _HIGH_GROUND
+        if self._view.is_globe:  # where a pole is a line
+            hidden |= np.abs(self._view.lat) > 78
         chart.grey_out(pressure)
         for letter, colour, sign in ("H", _HIGH, 1), ("L", _LOW, -1):
-            for point in centres(sign * pressure, high_ground, wraps=self._view.is_globe):
+            for point in centres(sign * pressure, hidden, wraps=self._view.is_globe):
                 chart.mark(point, letter, pressure[point], colour)
         chart.lines(pressure, self._isobar_step)
         return chart.figure
