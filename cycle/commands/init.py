@@ -7,6 +7,7 @@ import click
 
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
+from opsda.cycle.settings.products import NEW_RUN
 from opsda.cycle.settings.settings_file import presets
 from opsda.support.settings import Tables, merge, parse_overrides, resolve
 from opsda.support.terminal import (
@@ -95,6 +96,7 @@ def _for_new_runs(kind: object) -> Tables:
     if kind == "soil":
         return {}
     tables: Tables = {"qc": {"buddy_check": True, "sea_level_fallback": True}}
+    tables["products"] = NEW_RUN
     if kind == "primitive":
         tables["model"] = {"physics": "full"}
     return tables

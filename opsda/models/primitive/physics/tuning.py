@@ -7,16 +7,16 @@ from dataclasses import dataclass
 class Tuning:
     """Each lies in the range that is usual for models of this kind. Units are SI."""
 
-    parcel_excess: float = 0.1
+    parcel_excess: float = 0.0
     """How much warmer than the lowest level a convective parcel starts."""
     inhibition: float = 1.0
     """How much cooler than the air the parcel may be at low levels, and still rise."""
-    entrainment: float = 4e-5
+    entrainment: float = 6e-5
     """The share of the parcel that is mixed with the air in each metre."""
     convection_time: float = 7200.0
-    humidity_aloft: float = 0.55
+    humidity_aloft: float = 0.58
     """The relative humidity that convection leaves above 0.6 of the surface pressure."""
-    humidity_below: float = 0.78
+    humidity_below: float = 0.82
     """The same at the ground."""
     tower_cover: float = 0.12
     """The cloud cover of convection that rains 1 mm a day. It grows with the rain's root."""
@@ -31,11 +31,11 @@ class Tuning:
     """The relative humidity at which a grid box aloft begins to rain."""
     rain_evaporation: float = 5e-5
     """The share of layer rain that evaporates in each Pa of wholly dry air."""
-    cloud_albedo: float = 0.5
-    ice_cloud_albedo: float = 0.3
-    cloud_heating: float = 0.15
+    cloud_albedo: float = 0.58
+    ice_cloud_albedo: float = 0.36
+    cloud_heating: float = 0.2
     """What a cloud absorbs of the sunlight that it stops."""
-    ozone_heating: float = 0.95
+    ozone_heating: float = 1.05
     """A factor on the sunlight that ozone absorbs."""
     vapour_heating: float = 1.1
     """The same for vapour, whose weak lines and continuum the formula leaves out."""
@@ -45,9 +45,9 @@ class Tuning:
     wave_roughness: float = 2.5e-6
     """The sea's roughness length, over the square of the lowest level's wind."""
     sea_heat_roughness: float = 1.5e-4
-    leaf_resistance: float = 140.0
+    leaf_resistance: float = 160.0
     """The resistance of wet land to evaporation, in m² s/kg."""
-    ground_capacity: float = 4e5
+    ground_capacity: float = 2.2e5
     """The heat capacity of the slab of land and ice, in J/m²/K."""
     thermal_excess: float = 0.7
     """How much warmer than the lowest level the thermals over a heated surface are."""
