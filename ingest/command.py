@@ -1,6 +1,7 @@
 """`opsda ingest`: read and screen observation files, say what they hold, and convert them."""
 
 import json
+import tomllib
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,8 +11,9 @@ from pydantic import Field
 
 from opsda.ingest.qc.settings import QCSettings
 from opsda.ingest.settings import ObservationSettings
+from opsda.ingest.text import read_text
 from opsda.support.errors import InputError
-from opsda.support.settings import Duration, Section, resolve
+from opsda.support.settings import Duration, Section, Tables, resolve
 from opsda.support.terminal import TIME, json_option, printable, progress_bar, set_option
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from opsda.obs.observations import Observations
 
 _PATH = click.Path(path_type=Path, readable=False)
+_ONLY_IN_A_RUN = {"paths", "required", "settle", "background_check"}
 _MONITORING = {"monitor", "monitor_stations", "assimilate_land_air", "error_table"}
 
 
@@ -39,6 +42,13 @@ class _Settings(Section):
 @click.option("--time", type=TIME, help="Accept only the window (TIME - 3 h, TIME + 3 h].")
 @click.option("--output", type=_PATH, help="Write all values, each with its qc, to .csv or .nc.")
 @click.option("--map", "picture", type=_PATH, help="Draw the coverage, to .png, .pdf or .svg.")
+@click.option(
+    "--settings",
+    "settings_path",
+    type=_PATH,
+    metavar="FILE",
+    help="Read the files as a run does, by the [observations] and [qc] of its opsda.toml.",
+)
 @json_option
 @set_option
 def command(
@@ -46,25 +56,27 @@ def command(
     time: datetime | None,
     output: Path | None,
     picture: Path | None,
+    settings_path: Path | None,
     as_json: bool,
     overrides: tuple[str, ...],
 ) -> None:
     """Read and screen observation files, and say what they hold.
 
     Each FILE is recognised by its content, gzipped or not: PrepBUFR, WMO BUFR, IODA NetCDF, DART
-    obs_seq text, CSV, or a gridded analysis in GRIB or NetCDF. If a file is missing, foreign or
-    damaged, the rest is still read and written, and the exit status is 2.
+    obs_seq text, little_r, CSV, a spreadsheet, or a gridded analysis in GRIB or NetCDF. If a file
+    is missing, foreign or damaged, the rest is still read and written, and the exit status is 2.
     """
     from opsda.ingest import maps
     from opsda.ingest.observations.summary import render, summarise
     from opsda.ingest.qc.screening import Screen
     from opsda.obs.observations import QC
 
-    settings = _resolve(overrides, time)
+    settings = _resolve(settings_path, overrides, time)
+    directory = settings_path.parent if settings_path else Path()
     _check_target("--output", output, (".csv", ".nc", ".nc4"), files)
     _check_target("--map", picture, maps.IMAGE_SUFFIXES, files)
-    screen = Screen(settings.observations, settings.qc, Path())
-    described, observations = _read_all(files, settings.observations)
+    screen = Screen(settings.observations, settings.qc, directory)
+    described, observations = _read_all(files, settings.observations, directory)
 
     half = settings.cycle.interval / 2
     observations = screen.prepare_in_place(
@@ -91,8 +103,22 @@ def command(
         raise InputError("\n".join(problems))
 
 
-def _resolve(overrides: tuple[str, ...], time: datetime | None) -> _Settings:
-    settings = resolve(_Settings, {}, "--set", overrides)
+def _tables_of_run(path: Path) -> Tables:
+    """Those of a run's settings that concern reading and screening."""
+    try:
+        tables = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    return {
+        name: {key: value for key, value in section.items() if key not in _ONLY_IN_A_RUN}
+        for name, section in tables.items()
+        if name in ("observations", "qc") and isinstance(section, dict)
+    }
+
+
+def _resolve(path: Path | None, overrides: tuple[str, ...], time: datetime | None) -> _Settings:
+    tables = _tables_of_run(path) if path else {}
+    settings = resolve(_Settings, tables, str(path or "--set"), overrides)
     if "background_check" in settings.qc.model_fields_set and settings.qc.background_check:
         raise InputError(
             "--set: qc.background_check needs a background; it belongs to opsda cycle and analyse"
@@ -116,7 +142,7 @@ def _check_target(
 
 
 def _read_all(
-    files: tuple[Path, ...], settings: ObservationSettings
+    files: tuple[Path, ...], settings: ObservationSettings, directory: Path
 ) -> tuple[list["Summary"], "Observations"]:
     """In the order of their names, so that the order on the command line makes no difference."""
     from opsda.ingest.observations.read import read_observations
@@ -128,7 +154,7 @@ def _read_all(
         for done, path in enumerate(sorted(files)):
             progress(f"reading {path.name}", done / len(files))
             try:
-                reading = read_observations(path, settings, Path())
+                reading = read_observations(path, settings, directory)
             except InputError as error:
                 described.append(describe_file(path, str(error)))
             else:

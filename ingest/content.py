@@ -15,10 +15,14 @@ MAX_EXPANSION = 200
 ALWAYS_ALLOWED = 64 << 20
 """Bytes that any gzipped file may become, however small it is."""
 
+MAX_VALUES = 20_000_000
+"""Observed values in one table, IODA, DART or little_r file."""
+
+WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 
 _GZIP = b"\x1f\x8b\x08"
-_BLOCK = 1 << 16
+_BLOCK = 1 << 14
 _MAX_LAYERS = 3
 
 
@@ -42,6 +46,7 @@ def check_file(path: Path) -> None:
 
 
 def read_head(path: Path, size: int = 1 << 16) -> bytes:
+    """The first bytes of a file."""
     with path.open("rb") as file:
         return file.read(size)
 
@@ -98,7 +103,8 @@ def _gunzip(packed: BinaryIO, plain: BinaryIO, limit: int, path: Path) -> str | 
                 plain.truncate(sound)
                 place = f" after {sound:,} bytes" if sound else ""
                 return f"the gzip stream is damaged{place} ({str(error).rpartition(': ')[2]})"
-            if plain.tell() > limit:
+            # A stream without end is refused by its start, long before it fills the disk.
+            if plain.tell() > min(limit, 4 * ALWAYS_ALLOWED + MAX_EXPANSION * packed.tell()):
                 raise InputError(
                     f"{path}: expands to more than {MAX_EXPANSION} times its size, the limit for "
                     "gzip; if it is real data, unzip it first"

@@ -61,6 +61,14 @@ def group_key(*columns: Column) -> Ints:
     return key
 
 
+def occurrence(key: Ints) -> Ints:
+    """For each row, how many earlier rows have its key."""
+    order, count = np.argsort(key, kind="stable"), np.arange(len(key))
+    earlier = np.empty(len(key), np.int64)
+    earlier[order] = count - np.maximum.accumulate(count * run_starts(key[order]))
+    return earlier
+
+
 def places(observations: Observations, *more: Column) -> Ints:
     """Numbers from 0, shared by the values of one station at one time, position and pressure."""
     o = observations

@@ -1,5 +1,6 @@
 """Opening a NetCDF file so that any damage becomes a message with the file's name."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,10 +12,12 @@ import numpy as np
 from opsda.ingest.content import check_file
 from opsda.support.errors import InputError
 
+_ANY_LENGTH, _ANY_SIZE = 2_000_000, 50_000_000  # what even the smallest file may declare
+
 
 @contextmanager
 def open_dataset(path: Path) -> Iterator[netCDF4.Dataset]:
-    """Damage that shows only while the file is being read is named too."""
+    """Opens a NetCDF file. Damage that shows only while it is being read is named too."""
     with checked_dataset(path, path) as dataset, _naming_damage(path, path):
         yield dataset
 
@@ -30,7 +33,29 @@ def checked_dataset(path: Path, source: Path) -> netCDF4.Dataset:
         if source.stat().st_size < least_size(dataset):
             dataset.close()
             raise InputError(f"{path}: the NetCDF file is truncated; fetch or write it again")
+        if excess := _excess(dataset, source.stat().st_size):
+            dataset.close()
+            raise InputError(f"{path}: {excess}; is the file damaged?")
     return dataset
+
+
+def _excess(dataset: netCDF4.Dataset, size: int) -> str:
+    """A small file may declare arrays that were never written, and that no memory holds."""
+    longest, largest = max(_ANY_LENGTH, 100 * size), max(_ANY_SIZE, 1000 * size)
+    for group in dataset, *dataset.groups.values():
+        for name, dimension in group.dimensions.items():
+            if len(dimension) > longest:
+                return (
+                    f"the dimension {name} has {len(dimension):,} entries, past the limit of "
+                    f"{longest:,} for a file of {size:,} bytes"
+                )
+    for name, variable in dataset.variables.items():
+        if (count := math.prod(variable.shape)) > largest:
+            return (
+                f"the dimensions of {name} span {count:,} values, past the limit of {largest:,} "
+                f"for a file of {size:,} bytes"
+            )
+    return ""
 
 
 @contextmanager

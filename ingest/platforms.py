@@ -21,17 +21,18 @@ _USUAL_WORDS = {
     "gnssro": ("gpsro",),
 }
 SYNONYMS = {word: platform for platform, words in _USUAL_WORDS.items() for word in words}
+_AIRCRAFT_PROFILES = [hundred + kind for hundred in (300, 400, 500) for kind in range(30, 36)]
 _REPORT_TYPES = {  # NCEP's PrepBUFR code table for TYP
     "sonde": (120, 122, 132, 182, 220, 222, 232),
     "pilot": (221,),
-    "aircraft": (130, 131, 133, 134, 135, 230, 231, 233, 234, 235),
+    "aircraft": (130, 131, 133, 134, 135, 230, 231, 233, 234, 235, *_AIRCRAFT_PROFILES),
     "land": (181, 183, 187, 188, 192, 193, 195, 281, 284, 287, 288, 292, 293, 295),
     "ship": (180, 194, 280, 294),
     "buoy": (282,),
     "satwind": range(240, 261),
     "profiler": (126, 223, 227, 228, 229),
     "radar": (224,),
-    "scatterometer": (285, 286, 289, 290),
+    "scatterometer": (285, 286, 289, 290, 291),
     "bogus": (111, 112, 191, 210),
 }
 _SHARED_IDS = {"", "SHIP", "MASKSTID", "BUOY", "UNKNOWN", "MISSING", "NONE"}
@@ -54,6 +55,7 @@ def checked_platform(name: str, also: tuple[str, ...] = ()) -> str:
 
 
 def platform_of_report_type(number: int) -> str:
+    """The platform of one of NCEP's report types."""
     return next((name for name, types in _REPORT_TYPES.items() if number in types), "unknown")
 
 
@@ -69,6 +71,10 @@ def platform_in(text: str) -> str | None:
 def station_key(station: str) -> str:
     """Equal for two spellings of one station. Spreadsheets drop the zero of 03772."""
     key = station.strip().upper()
+    if re.fullmatch(
+        r"\d+[.,]0{1,2}|\d[.,]\d{4,}E\+0?[4-6]", key
+    ):  # a number, as spreadsheets save it
+        key = f"{float(key.replace(',', '.')):.0f}"
     return key.lstrip("0") or "0" if key.isdigit() else key
 
 

@@ -1,11 +1,16 @@
 """The settings of [observations]. Needs no NumPy, so that idle commands start fast."""
 
+import hashlib
 import re
-from typing import Annotated, Any
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from opsda.ingest.fields.settings import GriddedSettings
+from opsda.ingest.observations.tables.settings import TableSettings
+from opsda.ingest.observations.tables.vocabulary import check_meaning
 from opsda.ingest.platforms import checked_platform
 from opsda.obs.quantities import JEDI_NAMES, NAME
 from opsda.support.settings import ListOf, Section
@@ -22,16 +27,18 @@ def _operators(table: dict[str, str]) -> dict[str, str]:
     for variable, source in table.items():
         if not NAME.fullmatch(variable):
             raise ValueError(f"{variable!r} is not a name of letters, digits and underscores")
-        if variable in _JEDI_NAMES:
+        if variable in _JEDI_NAMES and variable not in _ONCE_OWN:
             raise ValueError(f"{variable} is called {_JEDI_NAMES[variable]} in opsda")
         if not re.fullmatch(r"[^:\s]+(?<!\.py)|(\w+(\.\w+)*|.+\.py):\w+(\.\w+)*", source):
             raise ValueError(
                 f"{variable} is {source!r}; name a field of the model, or write module:function"
             )
-    return table
+    return {_JEDI_NAMES.get(variable, variable): source for variable, source in table.items()}
 
 
 _JEDI_NAMES = {jedi: ours for ours, jedi in JEDI_NAMES.items()}
+# A run may have named these as its own, before they had a built-in operator.
+_ONCE_OWN = ("pressureReducedToMeanSeaLevel", "atmosphericRefractivity", "bendingAngle")
 _Platform = Annotated[str, AfterValidator(lambda name: checked_platform(name, also=("all",)))]
 _Station = Annotated[str, BeforeValidator(_station)]
 
@@ -66,3 +73,23 @@ class ObservationSettings(Section):
     gridded: GriddedSettings = Field(
         GriddedSettings(), description="How a gridded analysis is sampled as observations."
     )
+    tables: TableSettings = Field(
+        TableSettings(), description="What cannot be seen from a CSV file or a spreadsheet itself."
+    )
+
+    @model_validator(mode="after")
+    def _columns_have_meanings(self) -> Self:
+        for title, meaning in self.tables.columns.items():
+            check_meaning(title, meaning, self.operators)
+        return self
+
+    def reading_key(self, directory: Path) -> str:
+        """A text that changes with anything here that shapes what is read from a file."""
+        stations = ""
+        if self.tables.stations:
+            path = directory / Path(self.tables.stations).expanduser()
+            with suppress(OSError):
+                if path.is_file():
+                    with path.open("rb") as file:
+                        stations = hashlib.file_digest(file, "sha256").hexdigest()
+        return repr((self.gridded, self.operators, self.tables, stations))

@@ -4,8 +4,9 @@ import codecs
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TextIO
 
-from opsda.ingest.content import check_file
+from opsda.ingest.content import check_file, read_head
 from opsda.support.errors import InputError
 
 _MARKS = (
@@ -18,7 +19,9 @@ _MARKS = (
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SAMPLE = 4096
 MAX_BYTES = 64 << 20
-"""The largest settings file, table or list. Observation files have no such limit."""
+"""The largest settings file, table or list."""
+MAX_LINE = 1 << 20
+"""Bytes in one line of an observation file."""
 LEGACY = "cp1252"
 """Taken for text that is not Unicode. Code pages differ only outside ASCII."""
 
@@ -65,6 +68,29 @@ def read_text(path: Path) -> str:
         text = "".join(map(_decode_line, data.splitlines(keepends=True)))
     # Ctrl-Z is the end-of-file mark of DOS.
     return re.sub("\r\r?\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+
+def check_lines(path: Path) -> None:
+    """Refuses a file with a line that would fill the memory. The error does not name the file."""
+    start = 0  # of the line that has not ended yet
+    with path.open("rb") as file:
+        while block := file.read(MAX_LINE + 1):
+            end = max(block.rfind(b"\n"), block.rfind(b"\r")) + 1
+            if len(block) <= MAX_LINE:
+                return
+            if not end:
+                raise InputError(
+                    f"the line at byte {start:,} is longer than {MAX_LINE >> 20} MB, the limit; "
+                    "is the file damaged?"
+                )
+            start = file.seek(start + end)
+
+
+def open_lines(path: Path) -> TextIO:
+    """Opens a file that a program wrote, to be read line by line."""
+    check_lines(path)
+    encoding = marked_encoding(read_head(path)) or "utf-8"
+    return path.open(encoding="utf-8-sig" if encoding == "utf-8" else encoding, errors="replace")
 
 
 def guessed_name(name: str) -> str:

@@ -10,41 +10,50 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from opsda.ingest.content import read_head
+from opsda.ingest.content import MAX_VALUES
+from opsda.ingest.observations import measured
+from opsda.ingest.observations.derive import derive
+from opsda.ingest.observations.doubtful import Doubts
 from opsda.ingest.observations.reading import Reading
-from opsda.ingest.observations.units import reject_doubtful
-from opsda.ingest.text import marked_encoding
-from opsda.obs.observations import QC, Observations, Variable
+from opsda.ingest.text import open_lines
+from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
 
-# A type's name is its platform and then its quantity. The first match counts.
+# A type's name is its platform and then its quantity.
 _QUANTITIES = {
-    "VIRTUAL_TEMPERATURE": Variable.VIRTUAL_TEMPERATURE,
-    "TEMPERATURE": Variable.TEMPERATURE,
-    "U_WIND_COMPONENT": Variable.EASTWARD_WIND,
-    "U_10_METER_WIND": Variable.EASTWARD_WIND,
-    "V_WIND_COMPONENT": Variable.NORTHWARD_WIND,
-    "V_10_METER_WIND": Variable.NORTHWARD_WIND,
-    "SPECIFIC_HUMIDITY": Variable.SPECIFIC_HUMIDITY,
-    "(?:SURFACE_)?(?:PRESSURE|ALTIMETER)": Variable.SURFACE_PRESSURE,
+    "VIRTUAL_TEMPERATURE": "virtual_temperature",
+    "TEMPERATURE": "temperature",
+    "U_WIND_COMPONENT|U_10_METER_WIND": "eastward_wind",
+    "V_WIND_COMPONENT|V_10_METER_WIND": "northward_wind",
+    "SPECIFIC_HUMIDITY": "specific_humidity",
+    "DEWPOINT": measured.DEW_POINT,
+    "RELATIVE_HUMIDITY": measured.RELATIVE_HUMIDITY,
+    "SURFACE_PRESSURE": "surface_pressure",
+    "(?:SURFACE_)?ALTIMETER": measured.ALTIMETER,
+    "(?:MEAN_)?SEA_LEVEL_PRESSURE|M?SLP": "sea_level_pressure",
+    "REFRACTIVITY": "refractivity",
 }
+_FACTORS = {measured.ALTIMETER: 100.0, measured.RELATIVE_HUMIDITY: 100.0}  # from hPa, and fractions
 _PLATFORMS = {
-    "(?:RADIOSONDE|DROPSONDE)": "sonde",
-    "(?:AIRCRAFT|ACARS|AMDAR|TAMDAR|FLIGHT_LEVEL)": "aircraft",
-    "(?:LAND_SFC|METAR|SYNOP)": "land",
-    "(?:MARINE_SFC|SHIP)": "ship",
+    "RADIOSONDE|DROPSONDE|TEMP": "sonde",
+    "AIRCRAFT|AIREP|ACARS|AMDAR|TAMDAR|FLIGHT_LEVEL": "aircraft",
+    "LAND_SFC|METAR|SYNOP|MESONET": "land",
+    "MARINE_SFC|SHIP": "ship",
     "BUOY": "buoy",
     "PILOT": "pilot",
-    "SAT": "satwind",
+    "SAT|SATOB": "satwind",
     "PROFILER": "profiler",
-    "(?:QKSWND|ASCAT)": "scatterometer",
-    "(?:AIRS|ATOV)": "retrieval",
+    "VADWND": "radar",
+    "QKSWND|ASCAT": "scatterometer",
+    "AIRS|ATOV": "retrieval",
+    "GPSRO": "gnssro",
+    "BOGUS": "bogus",
 }
 _SURFACE, _PRESSURE, _HEIGHT = -1, 2, 3  # DART's codes for the vertical coordinate
 _MISSING = -888888.0
 _EPOCH = np.datetime64("1601-01-01T00:00:00")
-_WORST_USABLE_MARK = 2
+_WORST_USABLE_MARK = 3  # the default of input_qc_threshold in DART's filter
 _COUNTS = ("num_copies", "num_qc", "num_obs")
 _MAX_HEADER_LINES = 100_000
 _LISTED = 20
@@ -60,20 +69,22 @@ class _Header(NamedTuple):
 
 
 def is_dart(text: str) -> bool:
+    """Whether the start of a file is that of an obs_seq."""
     return text.lstrip().startswith("obs_sequence")
 
 
 def read_dart(path: Path) -> Reading:
-    """Errors do not name the file."""
+    """Reads an obs_seq file. Errors do not name the file."""
     skipped: Counter[str] = Counter()
     damage: list[str] = []
     numbers, seen = array("d"), 0
-    with path.open(encoding=marked_encoding(read_head(path)) or "utf-8", errors="replace") as file:
+    with open_lines(path) as file:
         records = _records(file)
         header = _header(next(records)[1])
         meanings = {code: _meaning(name) for code, name in header.types.items()}
         for line, record in records:
-            seen += 1
+            if (seen := seen + 1) > MAX_VALUES:
+                raise InputError(f"has more than {MAX_VALUES:,} values, the limit; split it")
             try:
                 row = _parse(record, header)
             except (ValueError, IndexError):
@@ -83,6 +94,8 @@ def read_dart(path: Path) -> Reading:
             if not meanings.get(kind):
                 name = header.types.get(kind, "a type that the header does not name")
                 skipped[f"values of {name}: no operator for them"] += 1
+            elif any("GPSEXC" in text for text in record[header.link_line + 5 :]):
+                skipped["excess phases of occultations: no operator for them"] += 1
             elif coordinate not in (_SURFACE, _PRESSURE, _HEIGHT):
                 skipped["values on model levels, or on none: their pressure is unknown"] += 1
             else:
@@ -94,9 +107,11 @@ def read_dart(path: Path) -> Reading:
             f"truncated: it has {seen:,} of the {header.announced:,} observations announced"
         )
     table = np.frombuffer(numbers).reshape(-1, 11).T
-    observations = _observations(table[1:], header.types)
-    observations, notes = reject_doubtful(observations, lambda i: f"line {table[0, i]:.0f}", True)
-    return Reading("DART obs_seq", observations, skipped, damage, notes)
+    doubts = Doubts(_observations(table[1:], header.types), lambda i: f"line {table[0, i]:.0f}")
+    doubts.check_values()
+    doubts.check_levels()
+    observations = derive(doubts.observations, skipped)
+    return Reading("DART obs_seq", observations, skipped, damage, doubts.notes)
 
 
 def _records(file: TextIO) -> Iterator[tuple[int, list[str]]]:
@@ -148,7 +163,7 @@ def _parse(record: list[str], header: _Header) -> tuple[float, ...]:
     if geometry != "loc3d" and geometry.startswith("loc"):
         return -1, 0  # a position in a toy model
     end = start + 2 if record[start + 2].strip() == "kind" else start + 3
-    if record[end].strip() != "kind" or len(record) < end + 4 or not record[-1].endswith("\n"):
+    if record[end].strip() != "kind" or len(record) < end + 4:
         raise ValueError
     lon, lat, level, coordinate = " ".join(record[start + 1 : end]).replace(",", " ").split()
     seconds, days = record[-2].replace(",", " ").split()
@@ -160,13 +175,14 @@ def _parse(record: list[str], header: _Header) -> tuple[float, ...]:
     return int(record[end + 1][:20]), int(coordinate), *place, *measured
 
 
-def _meaning(name: str) -> tuple[Variable, str] | None:
-    for platform_pattern, platform in _PLATFORMS.items():
-        for pattern, variable in _QUANTITIES.items():
-            if re.fullmatch(f"{platform_pattern}_{pattern}(?:_2_METER)?", name):
-                aloft = name.endswith("SONDE_PRESSURE") or platform == "aircraft"
-                barometer = variable == Variable.SURFACE_PRESSURE
-                return None if barometer and aloft else (variable, platform)
+def _meaning(name: str) -> tuple[str, str] | None:
+    """The quantity and platform of a type. A balloon's plain PRESSURE is not the surface's."""
+    for prefix, platform in _PLATFORMS.items():
+        if platform in SURFACE_PLATFORMS and re.fullmatch(f"(?:{prefix})_PRESSURE", name):
+            return "surface_pressure", platform
+        for pattern, quantity in _QUANTITIES.items():
+            if re.fullmatch(f"(?:{prefix})_(?:{pattern})(?:_2_METER)?", name):
+                return quantity, platform
     return None
 
 
@@ -175,30 +191,19 @@ def _observations(table: Floats, types: dict[int, str]) -> Observations:
     codes, index = np.unique(kind, return_inverse=True)
     names = [types[int(code)] for code in codes]
     meanings = list(filter(None, map(_meaning, names)))
-    variable = np.array([meaning[0] for meaning in meanings], int)[index]
-    height = np.where(coordinate == _PRESSURE, np.nan, level)
-    altimeter = np.array([name.endswith("ALTIMETER") for name in names], bool)[index]
+    factor = np.array([_FACTORS.get(quantity, 1) for quantity, _ in meanings])[index]
     with np.errstate(all="ignore"):
-        value = np.where(altimeter, _station_pressure(value, height), value)
-        error = np.sqrt(variance) * np.where(altimeter, 100, 1)
-    pressure = np.where(coordinate == _PRESSURE, level, np.nan)
+        value, error = factor * value, factor * np.sqrt(variance)
     return Observations.from_columns(
         time=_EPOCH + (86400 * days + seconds).astype("timedelta64[s]"),
         # Rounding undoes the trip through radians, which would leave a pole at 90.00000000000001.
         lat=np.degrees(lat).round(9),
         lon=np.degrees(lon).round(9),
-        pressure=np.where(variable == Variable.SURFACE_PRESSURE, value, pressure),
-        height=height,
-        variable=variable,
+        pressure=np.where(coordinate == _PRESSURE, level, np.nan),
+        height=np.where(coordinate == _PRESSURE, np.nan, level),
+        variable=np.array([quantity for quantity, _ in meanings], str)[index],
         value=value,
         error=error,
-        platform=np.array([meaning[1] for meaning in meanings], str)[index],
+        platform=np.array([platform for _, platform in meanings], str)[index],
         qc=np.where(mark > _WORST_USABLE_MARK, QC.PROVIDER_MARK, QC.OK),
     )
-
-
-def _station_pressure(altimeter_hpa: Floats, height: Floats) -> Floats:
-    """Undoes the altimeter setting's reduction to sea level in the standard atmosphere."""
-    exponent = 0.190284
-    reduction = 1013.25**exponent * 0.0065 / 288 * height
-    return 100 * ((altimeter_hpa**exponent - reduction) ** (1 / exponent) + 0.3)

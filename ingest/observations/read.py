@@ -1,6 +1,5 @@
 """One way in for every observation file."""
 
-import io
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +9,9 @@ from opsda.ingest.content import read_head, uncompressed
 from opsda.ingest.formats import Format, recognise
 from opsda.ingest.observations.bufr.read import read_bufr
 from opsda.ingest.observations.dart import read_dart
+from opsda.ingest.observations.little_r import read_little_r
 from opsda.ingest.observations.reading import Reading
-from opsda.ingest.observations.tables.read import read_csv, read_table
+from opsda.ingest.observations.tables.read import TableReader
 from opsda.ingest.settings import ObservationSettings
 from opsda.support.errors import InputError
 
@@ -31,15 +31,7 @@ def read_observations(
         except InputError as error:
             cause = str(error).replace(str(plain), str(path)).removeprefix(f"{path}: ")
             raise InputError(f"{path}: {'; '.join([*damage, cause])}") from None
-    if members and (given := reading.observations.hofx.shape[1]) not in (0, members):
-        raise InputError(
-            f"{path}: has H(x) for {given} members, but the ensemble has {members}; "
-            f"it needs the groups hofx0_1 to hofx0_{members}"
-        )
-    damage += reading.damage
-    if damage and not len(reading.observations):
-        raise InputError("\n".join(f"{path}: {problem}" for problem in damage))
-    return replace(reading, damage=damage)
+    return _checked(str(path), replace(reading, damage=damage + reading.damage), members)
 
 
 def read_dataframe(
@@ -49,23 +41,39 @@ def read_dataframe(
 
     Raises an InputError if nothing in it can be read. The other arguments are as for a file.
     """
-    text = frame.to_csv(index=any(frame.index.names))
-    reading = read_table(io.StringIO(text, newline=""), settings.operators)
+    try:
+        reading = TableReader(settings, directory).read_frame(frame)
+    except InputError as error:
+        raise InputError(f"the table: {error}") from None
+    return _checked("the table", reading, members)
+
+
+def _checked(source: str, reading: Reading, members: int | None) -> Reading:
+    if members and (given := reading.observations.hofx.shape[1]) not in (0, members):
+        raise InputError(
+            f"{source}: has H(x) for {given} members, but the ensemble has {members}; "
+            f"it needs the groups hofx0_1 to hofx0_{members}"
+        )
     if reading.damage and not len(reading.observations):
-        raise InputError("\n".join(f"the table: {problem}" for problem in reading.damage))
+        raise InputError("\n".join(f"{source}: {problem}" for problem in reading.damage))
     return reading
 
 
 def _read(path: Path, settings: ObservationSettings, directory: Path, cut: bool) -> Reading:
-    kind = recognise(read_head(path))
+    tables = TableReader(settings, directory)
+    kind = recognise(read_head(path), tables.names)
+    if cut and kind in (Format.CSV, Format.DART, Format.LITTLE_R):
+        _drop_last_line(path)
     if kind is Format.BUFR:
         return read_bufr(path.read_bytes())
     if kind is Format.DART:
         return read_dart(path)
+    if kind is Format.LITTLE_R:
+        return read_little_r(path)
     if kind is Format.CSV:
-        if cut:
-            _drop_last_line(path)
-        return read_csv(path, settings.operators)
+        return tables.read_csv(path)
+    if kind is Format.WORKBOOK:
+        return tables.read_workbook(path)
 
     # These two are slow to import.
     from opsda.ingest.observations.ioda.read import read_ioda

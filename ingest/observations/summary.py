@@ -15,10 +15,10 @@ Summary = dict[str, Any]
 
 
 def describe_file(path: Path, reading: Reading | str) -> Summary:
-    """`reading` is the error's message for a file that could not be read."""
+    """Sums up one file. `reading` is the error's message for one that could not be read."""
     if isinstance(reading, str):
         unread: Summary = {"path": str(path), "format": None, "values": 0, "skipped": {}}
-        return unread | {"damage": [], "notes": [], "error": reading}
+        return unread | {"damage": [], "notes": [], "columns": [], "error": reading}
     return {
         "path": str(path),
         "format": reading.format,
@@ -26,11 +26,13 @@ def describe_file(path: Path, reading: Reading | str) -> Summary:
         "skipped": {why: int(count) for why, count in sorted(reading.skipped.items()) if count},
         "damage": reading.damage,
         "notes": reading.notes + reading.remarks,
+        "columns": [{"title": title, "read_as": meaning} for title, meaning in reading.columns],
         "error": None,
     }
 
 
 def summarise(files: list[Summary], o: Observations) -> Summary:
+    """Counts the values of all files by platform, variable and verdict."""
     platforms: dict[str, dict[str, Any]] = {}
     rejected: Counter[str] = Counter()
     labels, variable = o.variables()
@@ -59,11 +61,13 @@ def summarise(files: list[Summary], o: Observations) -> Summary:
 
 
 def render(summary: Summary) -> list[str]:
+    """The summary as lines for people."""
     lines = []
     for file in summary["files"]:
         if file["format"]:
             damaged = ", damaged" if file["damage"] else ""
             lines.append(f"{file['path']}: {file['format']}, {file['values']:,} values{damaged}")
+            lines += _columns(file["columns"])
             lines += [f"  skipped {count:,} {why}" for why, count in file["skipped"].items()]
     lines = list(map(printable, lines))
     if not summary["values"]:
@@ -84,6 +88,14 @@ def render(summary: Summary) -> list[str]:
             f"Restricted: the provider forbids passing on {summary['restricted']:,} values"
         )
     return lines
+
+
+def _columns(columns: list[dict[str, str]]) -> list[str]:
+    """How a table was understood, unless all its titles are opsda's own."""
+    if all(column["title"] == column["read_as"] for column in columns):
+        return []
+    rows = [[column["title"], column["read_as"]] for column in columns]
+    return [f"  {line}" for line in table(["column", "read as"], rows, left=2)]
 
 
 def _counts(entry: Summary) -> list[str]:

@@ -1,11 +1,13 @@
 """The user's list of stations to reject.
 
 72469                                   # everything from this station
+7246*                                   # a pattern: * is any text, and ? any one character
 03772 platform=sonde variable=wind      # only this
 *     name=brightnessTemperature_7      # a quantity of the user's own
 *     platform=ship from=2020-11-01 until=2020-11-03T12
 """
 
+import fnmatch
 import re
 from dataclasses import dataclass
 from datetime import datetime
@@ -34,6 +36,8 @@ _KEYS = ("platform", "variable", "name", "from", "until")
 
 @dataclass(frozen=True)
 class Entry:
+    """One line of a reject list."""
+
     station: str | None
     """None stands for every station."""
     platform: str | None = None
@@ -41,9 +45,12 @@ class Entry:
     """In lower case. None at all stands for every variable."""
     start: datetime | None = None
     end: datetime | None = None
+    is_pattern: bool = False
+    """Whether * and ? in `station` stand for any text and any one character."""
 
     @property
     def names(self) -> list[str]:
+        """The texts that must be spelled as the observations spell them."""
         return [name for name in (self.station, self.platform, *self.variables) if name]
 
 
@@ -64,6 +71,7 @@ def format_entry(station: str, platform: str = "", variable: str = "", comment: 
 
 
 def read_reject_list(path: Path) -> list[Entry]:
+    """Reads a reject list, and refuses it if any line cannot be understood."""
     entries = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         try:
@@ -99,6 +107,7 @@ def _parse_line(line: str) -> Entry | None:
         _VARIABLES.get(variable, ()) + own,
         start,
         end,
+        not quoted and bool({"*", "?"} & set(station)),
     )
 
 
@@ -149,6 +158,8 @@ def listed(observations: Observations, entries: list[Entry]) -> Mask:
     labels, variable = o.variables()
     for entry in entries:
         rows = order if entry.station is None else rows_of.get(entry.station)
+        if entry.station and entry.is_pattern:
+            rows = np.flatnonzero(_matching(names.tolist(), entry.station)[index])
         if rows is None:
             continue
         match = np.ones(len(rows), bool)
@@ -163,3 +174,17 @@ def listed(observations: Observations, entries: list[Entry]) -> Mask:
             match &= o.time[rows] < to_datetime64(entry.end)
         found[rows[match]] = True
     return found
+
+
+def _matching(names: list[str], pattern: str) -> Mask:
+    """A WMO number is matched with the leading zero that a spreadsheet has dropped."""
+    matches = re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
+    keys = map(station_key, names)
+    whole = [key.zfill(5) if key.isdigit() and len(key) == 4 else key for key in keys]
+    return np.array(
+        [
+            bool(matches(key) or (len(key) != 5 and matches(name.upper())))
+            for name, key in zip(names, whole, strict=True)
+        ],
+        bool,
+    )

@@ -1,4 +1,4 @@
-"""What another system's IODA file says about its values: place, platform, error and marks."""
+"""What another system's IODA file says of each Location: its place, time and platform."""
 
 import re
 from typing import Any
@@ -7,37 +7,58 @@ import numpy as np
 
 from opsda.ingest.grouping import distinct, group_key
 from opsda.ingest.observations import metadata
+from opsda.ingest.observations.derive import standard_pressure
 from opsda.ingest.observations.ioda.layout import IodaFile, is_text
-from opsda.ingest.platforms import platform_in, platform_of_report_type
-from opsda.obs.observations import QC
-from opsda.support.arrays import Floats, Ints, Texts
+from opsda.ingest.platforms import SYNONYMS, platform_in
+from opsda.support.arrays import Floats, Texts
 
 PRESSURE = "pressure air_pressure"
-HEIGHT = "height geopotentialHeight geopotential_height altitude"
+HEIGHT = "height geopotentialHeight geopotential_height geometricHeight altitude"
 ELEVATION = "stationElevation station_elevation heightOfStation station_altitude"
-_STATION = "stationIdentification station_id aircraftIdentifier aircraftFlightNumber"
+FLIGHT_LEVEL = "flightLevel flight_level pressureAltitude"
+REPORT_TYPE = "prepbufrReportType"
+_STATION = (
+    "stationIdentification station_id aircraftIdentifier aircraftFlightNumber aircraftTailNumber "
+    "stationICAO stationWIGOSId stationIdWMO buoyIdentifier shipCallSign"
+)
 _USED = (
     *("dateTime datetime time", "latitude", "longitude", PRESSURE, HEIGHT, _STATION),
-    *("platform", "restrictionFlag", "reportRevision", "prepbufrReportType"),
+    *("platform", "restrictionFlag", "reportRevision", REPORT_TYPE),
 )
-_WORST_USABLE_MARK = 2
-_NO_ERROR = 1e8
+_NEAR_GROUND = re.compile(r".*(At2M|At10M|_at_2m|_at_10m)|pressureReducedToMeanSeaLevel")
+_MOST = 0.8
+
+
+def coordinate(layout: IodaFile, names: str) -> Floats:
+    """A pressure or a height, which some converters store among the values."""
+    stored = layout.find("MetaData ObsValue", names)
+    if names == PRESSURE:
+        return layout.numbers(stored, "Pa", "pressure")
+    return layout.numbers(stored, "m", "height")
 
 
 def places(layout: IodaFile) -> dict[str, Any]:
     """The columns that the values on one row of the layout share."""
     columns: dict[str, Any] = {
         "time": layout.times(),
-        "lat": layout.numbers(layout.require("latitude")),
-        "lon": layout.numbers(layout.require("longitude")),
-        "pressure": layout.numbers(layout.find("MetaData ObsValue", PRESSURE), "Pa"),
-        "height": layout.numbers(layout.find("MetaData ObsValue", HEIGHT), "m"),
-        "station": layout.texts(layout.find("MetaData", _STATION)),
+        "lat": layout.numbers(layout.require("latitude"), "", "lat"),
+        "lon": layout.numbers(layout.require("longitude"), "", "lon"),
+        "pressure": coordinate(layout, PRESSURE),
+        "height": coordinate(layout, HEIGHT),
+        "station": _stations(layout),
         "restricted": layout.numbers(layout.find("MetaData", "restrictionFlag")) > 0,
     }
-    site = group_key(columns["station"], columns["lat"])
-    columns["platform"] = _platforms(layout, site, columns["pressure"])
+    columns["platform"] = _platforms(layout, columns)
     return columns | _further_columns(layout, columns)
+
+
+def _stations(layout: IodaFile) -> Texts:
+    """The first name that each Location has."""
+    station = layout.texts(None)
+    for name in _STATION.split():
+        if (stored := layout.find("MetaData", name)) is not None:
+            station = np.where(station == "", layout.texts(stored), station)
+    return station
 
 
 def _further_columns(layout: IodaFile, columns: dict[str, Any]) -> dict[str, Any]:
@@ -55,53 +76,46 @@ def _further_columns(layout: IodaFile, columns: dict[str, Any]) -> dict[str, Any
     return further
 
 
-def verdicts(layout: IodaFile, names: str, platform: Texts, with_hofx: bool) -> dict[str, Any]:
-    """By NCEP's marks, and by a JEDI run, in which 0 is used and 1 is monitored."""
-    mark = layout.numbers(layout.find("PreQC QualityMarker", names))
-    outcome = layout.numbers(layout.find("EffectiveQC0 EffectiveQC", names))
-    qc = np.where((outcome == 1) & with_hofx, QC.MONITORED, QC.OK)
-    qc[(mark > _WORST_USABLE_MARK) | (outcome > 1)] = QC.PROVIDER_MARK
-    report_type = _report_types(layout, names)
-    types, index = distinct(report_type)
-    implied = np.array([platform_of_report_type(each) for each in types.tolist()], str)[index]
-    platform = np.where((implied != "unknown") | (platform == ""), implied, platform)
-    return {"qc": qc, "report_type": report_type, "platform": platform}
-
-
-def errors(layout: IodaFile, names: str, si: str, with_hofx: bool) -> Floats:
-    """The run that computed H has also settled the errors that go with it."""
-    error = layout.numbers(None)
-    for group in ["EffectiveError0", "EffectiveError"] * with_hofx + ["ObsError"]:
-        stated = layout.numbers(layout.find(group, names), si, difference=True)
-        usable = (stated > 0) & (stated < (_NO_ERROR if si else np.inf))
-        error = np.where(np.isnan(error) & usable, stated, error)
-    return error
-
-
-def _report_types(layout: IodaFile, names: str) -> Ints:
-    stored = layout.find("ObsType", names)
-    if stored is None:
-        stored = layout.find("MetaData", "prepbufrReportType")
-    number = layout.numbers(stored)
-    return np.where((number > 0) & (number < 1000), number, 0).astype(np.int32)
-
-
-def _platforms(layout: IodaFile, site: Ints, pressure: Floats) -> Texts:
+def _platforms(layout: IodaFile, columns: dict[str, Any]) -> Texts:
     """IODA has no standard place for the platform, so this goes by the signs that a file gives."""
     if (stated := layout.find("MetaData", "platform")) is not None:
-        return np.strings.lower(layout.texts(stated))
+        names, index = distinct(np.strings.lower(layout.texts(stated)))
+        return np.array([SYNONYMS.get(name, name) for name in names.tolist()], str)[index]
     file = layout.file
     titles = ("platform", "platformCommonName", "obs_type", "source", "description")
     signs = [str(file.getncattr(title)) for title in titles if title in file.ncattrs()]
     signs += [*file.dimensions, *(n for n in layout.groups["MetaData"] if n.startswith("aircraft"))]
     name = next(filter(None, map(platform_in, signs)), "")
-    if not name and layout.find("MetaData", "windComputationMethod") is not None:
-        name = "satwind"
+    for platform, group, variables in (
+        ("satwind", "MetaData", "windComputationMethod"),
+        ("aircraft", "MetaData ObsValue", FLIGHT_LEVEL),
+        ("gnssro", "ObsValue", "bendingAngle bending_angle atmosphericRefractivity refractivity"),
+        ("ship", "MetaData", "shipCallSign"),
+        ("buoy", "MetaData", "buoyIdentifier buoyType"),
+    ):
+        if not name and layout.find(group, variables) is not None:
+            name = platform
     name = name or _instrument(layout)
-    profiles = len(np.unique(group_key(site, pressure))) >= 5 * len(np.unique(site))
-    if not name and profiles and layout.channels() is None:
-        name = "sonde"
+    if not name and layout.channels() is None:
+        site = group_key(columns["station"], columns["lat"], columns["time"])
+        levels = len(np.unique(group_key(site, columns["pressure"])))
+        if levels >= 5 * len(np.unique(site)):
+            name = "sonde"
+        elif _is_at_the_surface(layout, columns["pressure"], columns["height"]):
+            name = "land"
     return np.full(len(layout), name)
+
+
+def _is_at_the_surface(layout: IodaFile, pressure: Floats, height: Floats) -> bool:
+    """Whether a file's names, or its heights and pressures, are those of surface stations."""
+    if any(map(_NEAR_GROUND.fullmatch, layout.groups.get("ObsValue", ()))):
+        return True
+    elevation = coordinate(layout, ELEVATION)
+    known = ~np.isnan(elevation)
+    with np.errstate(invalid="ignore"):
+        aloft = np.abs(pressure / standard_pressure(elevation) - 1) > 0.06
+    aloft = np.where(np.isnan(height), aloft, height - elevation > 30)
+    return bool(known.any() and np.mean(~aloft[known]) >= _MOST)
 
 
 def _instrument(layout: IodaFile) -> str:

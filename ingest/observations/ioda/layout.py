@@ -4,13 +4,18 @@ Version 1 is flat (`air_temperature@ObsValue`), version 2 has groups (`ObsValue/
 and version 3 renames the variables (`ObsValue/airTemperature`).
 """
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import netCDF4
 import numpy as np
 
+from opsda.ingest.cf.times import decode
+from opsda.ingest.cf.units import Conversion, conversion, factor
+from opsda.ingest.content import MAX_VALUES
 from opsda.ingest.grouping import Column, per_text
-from opsda.ingest.observations.units import conversion
+from opsda.ingest.observations.doubtful import is_missing_mark
 from opsda.obs.quantities import join_channel
 from opsda.support.arrays import Floats, Texts, Times
 from opsda.support.errors import InputError
@@ -19,7 +24,6 @@ from opsda.support.times import parse_time, to_datetime64
 Stored = Any  # a netCDF4.Variable
 _HUGE = 1e30  # stands for "missing" in files that do not declare it
 _CHANNEL = ("Channel", "nchans")
-_SECONDS = {"second": 1, "sec": 1, "s": 1, "minute": 60, "hour": 3600, "day": 86400}
 
 
 class IodaFile:
@@ -36,6 +40,15 @@ class IodaFile:
         self.locations = len(self.require("latitude"))
         self.levels = 1
 
+    def fit_levels(self, names: Iterable[str]) -> None:
+        """Gives each Location as many rows as these variables of ObsValue have values there."""
+        largest = max(math.prod(self.groups["ObsValue"][name].shape) for name in names)
+        self.levels = max(1, largest // max(self.locations, 1))
+
+    def count(self, variable: Stored) -> int:
+        """How many values a variable has."""
+        return int(np.ma.count(variable[:]))
+
     def find(self, groups: str, names: str) -> Stored | None:
         """The first of `names` in the first of `groups` that has any. Both are lists of words."""
         for group in groups.split():
@@ -45,6 +58,7 @@ class IodaFile:
         return None
 
     def require(self, names: str) -> Stored:
+        """The first of `names` in MetaData, which must have one."""
         if (variable := self.find("MetaData", names)) is None:
             raise InputError(f"is IODA, but has no MetaData/{names.split()[0]}")
         return variable
@@ -52,17 +66,26 @@ class IodaFile:
     def __len__(self) -> int:
         return self.locations * self.levels
 
-    def numbers(self, variable: Stored | None, si: str = "", difference: bool = False) -> Floats:
-        """In the unit `si`, NaN where missing. A `difference`, such as an error, has no offset."""
+    def numbers(
+        self, variable: Stored | None, si: str = "", quantity: str = "", difference: bool = False
+    ) -> Floats:
+        """Reads a column in the unit `si`, with NaN where it is missing.
+
+        The usual marks for that `quantity` are missing too. A `difference` has no offset.
+        """
         if variable is None:
             return np.full(len(self), np.nan)
         with np.errstate(invalid="ignore"):
             values = np.ma.filled(np.ma.asarray(variable[:]).astype(np.float64), np.nan)
         values[(np.abs(values) > _HUGE) & np.isfinite(values)] = np.nan
-        if si and (unit := stated_unit(variable)):
-            if (found := conversion(unit, si)) is None:
-                raise InputError(f"{variable.name} is in {unit!r}, which is not a unit like {si}")
-            values = values * found[0] + (0 if difference else found[1])
+        found: Conversion | None = Conversion()
+        if si and (unit := stated_unit(variable)) and (si, unit) != ("N", "1"):
+            found = conversion(unit, si)
+        if found is None:
+            raise InputError(f"{variable.name} is in {unit!r}, which is not a unit like {si}")
+        stored, values = values, values * found.factor + (0 if difference else found.offset)
+        if quantity:
+            values[is_missing_mark(quantity, stored, values)] = np.nan
         if _per_channel(variable) and values.shape == (self.levels,):
             return np.tile(values, self.locations)
         return self._spread(values, np.nan)
@@ -94,6 +117,7 @@ class IodaFile:
         return np.array([join_channel(name, int(each)) for each in channels], str)[index]
 
     def texts(self, variable: Stored | None) -> Texts:
+        """Reads a column of strings, characters or whole numbers as text."""
         if variable is None:
             return np.full(len(self), "")
         variable.set_auto_chartostring(False)
@@ -106,21 +130,22 @@ class IodaFile:
         return self._spread(np.strings.strip(np.array(values.tolist(), str)), "")
 
     def times(self) -> Times:
+        """Reads the time of each row, from text or from a count since a date."""
         variable = self.require("dateTime datetime time")
         if is_text(variable):
             return per_text(self.texts(variable), _time_or_nat, "datetime64[s]")
         unit, _, epoch = stated_unit(variable).partition(" since ")
         if not epoch and variable.name.startswith("time") and "date_time" in self.file.ncattrs():
             unit, epoch = "hours", str(self.file.getncattr("date_time"))
-        step = _SECONDS.get(unit.strip().lower().removesuffix("s") or "s")
+        step = factor(unit, "s")
         if not epoch or step is None:
             raise InputError(
                 f"{variable.name} needs units such as 'seconds since 1970-01-01T00:00:00Z'"
             )
         seconds = np.rint(step * self.numbers(variable))
         seconds[~(np.abs(seconds) < 1e11)] = np.nan
-        start = to_datetime64(parse_time(epoch.replace("UTC", "")))
-        return start + seconds.astype("timedelta64[s]")
+        start = parse_time(epoch) if epoch.isdigit() else decode([0], f"seconds since {epoch}")[0]
+        return to_datetime64(start) + seconds.astype("timedelta64[s]")
 
     def _spread(self, values: Column, missing: object) -> Column:
         if values.size == 1:
@@ -139,9 +164,23 @@ def _per_channel(variable: Stored) -> bool:
     return len(variable.dimensions) == 1 and variable.dimensions[0] in _CHANNEL
 
 
+def check_size(file: netCDF4.Dataset, size: int) -> None:
+    """Refuses more values than the limit, or than a file of that many bytes can hold."""
+    limit = min(MAX_VALUES, max(1_000_000, 100 * size))
+    for group in file, *file.groups.values():
+        for name, variable in group.variables.items():
+            characters = variable.shape[-1] if variable.dtype == "S1" and variable.ndim > 1 else 1
+            if (count := math.prod(variable.shape) // min(max(characters, 1), 256)) > limit:
+                raise InputError(
+                    f"the dimensions of {name} span {count:,} values, past the limit of "
+                    f"{limit:,} for an IODA file of {size:,} bytes; split it, if it is sound"
+                )
+
+
 def stated_unit(variable: Stored | None) -> str:
+    """A variable's unit, or empty if it has none."""
     unit = str(getattr(variable, "units", "")).strip()
-    return "" if unit.lower() in ("unknown", "none") else unit
+    return "" if unit.lower() in ("unknown", "none", "unitless") else unit
 
 
 def _time_or_nat(text: str) -> np.datetime64:

@@ -11,6 +11,8 @@ from opsda.support.errors import InputError
 
 
 class Members:
+    """The groups of a file that hold H of each member."""
+
     def __init__(self, layout: IodaFile) -> None:
         self._layout = layout
         found = (re.fullmatch(rf"{MEMBER_GROUP}(\d+)", title) for title in layout.groups)
@@ -31,7 +33,7 @@ class Members:
         return [] if lacking else found
 
     def read(self, names: str, si: str = "") -> Floats:
-        """(row of the layout, member), of width 0 if there is none."""
+        """Reads H as (row of the layout, member), of width 0 if the file has none."""
         stored = self.stored(names)
         hofx = np.empty((len(self._layout), len(stored)))
         for member, variable in enumerate(stored):

@@ -11,7 +11,7 @@ from opsda.ingest.grouping import Column, group_key
 from opsda.ingest.netcdf import open_dataset
 from opsda.ingest.observations.ioda import names
 from opsda.ingest.observations.ioda.foreign import read_foreign
-from opsda.ingest.observations.ioda.layout import IodaFile, Stored
+from opsda.ingest.observations.ioda.layout import IodaFile, Stored, check_size
 from opsda.ingest.observations.ioda.members import Members
 from opsda.ingest.observations.metadata import metadata_name
 from opsda.ingest.observations.reading import Reading
@@ -22,7 +22,7 @@ from opsda.support.errors import InputError
 
 
 def read_feedback(path: Path) -> tuple[Observations, dict[str, Floats]]:
-    """The rows and extra groups that `write_ioda` was given, in the same order."""
+    """Reads the rows and extra groups that `write_ioda` was given, in the same order."""
     with _opened(path) as file:
         if names.VERSION_ATTRIBUTE not in file.ncattrs():
             raise InputError("is not a feedback file written by opsda")
@@ -30,14 +30,15 @@ def read_feedback(path: Path) -> tuple[Observations, dict[str, Floats]]:
 
 
 def read_ioda(path: Path, operators: Collection[str] = ()) -> Reading | None:
-    """None for a NetCDF file of another kind. `operators` names the user's own variables."""
+    """Reads an IODA file, with the user's `operators`. None for other kinds of NetCDF file."""
     with _opened(path) as file:
+        grouped = {"ObsValue", "MetaData"} & set(file.groups)
+        if not grouped and not any(name.endswith("@ObsValue") for name in file.variables):
+            return None
+        check_size(file, path.stat().st_size)
         if _is_as_we_wrote_it(file):
             return Reading("IODA", _read_own(file)[0])
-        grouped = {"ObsValue", "MetaData"} & set(file.groups)
-        if grouped or any(name.endswith("@ObsValue") for name in file.variables):
-            return read_foreign(file, operators)
-    return None
+        return read_foreign(file, operators)
 
 
 @contextmanager

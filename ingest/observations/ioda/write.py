@@ -9,7 +9,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from opsda.ingest.grouping import Column, distinct, group_key, places, run_starts
+from opsda.ingest.grouping import Column, distinct, group_key, occurrence, places
 from opsda.ingest.observations import metadata
 from opsda.ingest.observations.ioda import names
 from opsda.obs.observations import QC, Observations
@@ -43,7 +43,7 @@ def write_ioda(
     groups: Mapping[str, Floats] = MappingProxyType({}),
     attributes: Mapping[str, str | int] = MappingProxyType({}),
 ) -> None:
-    """`groups` holds further numbers for each row, such as ombg. NaN is stored as missing."""
+    """Writes observations, with any `groups` of further numbers for each row, such as ombg."""
     o = observations
     titles, variable, channel = _variables(o)
     location, first_row = _locations(o, variable, channel)
@@ -93,11 +93,7 @@ def _locations(o: Observations, variable: Ints, channel: Ints) -> tuple[Ints, In
     A variable that occurs again at one place, as a duplicate does, opens another Location.
     """
     place = places(o, o.height, o.restricted, o.revision, channel, *o.metadata.values())
-    slot = group_key(place, variable)
-    order = np.argsort(slot, kind="stable")
-    count = np.arange(len(o))
-    repeat = np.empty(len(o), np.int64)
-    repeat[order] = count - np.maximum.accumulate(count * run_starts(slot[order]))
+    repeat = occurrence(group_key(place, variable))
     _, first, index = np.unique(group_key(place, repeat), return_index=True, return_inverse=True)
     first_row, location = distinct(first[index])
     return location, first_row

@@ -1,1 +1,1 @@
-"""Observations as CSV, one row per value."""
+"""Observations in CSV files and spreadsheets, with one row per value or one per report."""

@@ -7,6 +7,16 @@ from collections.abc import Iterable
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "--", "–", "—", "\\n"}
 """In lower case."""
 
+_NO_NUMBER = re.compile(r"m|mm|nil|n\.[ad]\.?|nd|<na>|nat|[-/*?.x_]+|#[a-z/0]+[!?]?")
+_WITH_UNIT = re.compile(r"([^a-zA-Z°º%℃℉]*\d)\s*([a-zA-Z°º%℃℉].{0,15})")
+_SEXAGESIMAL = re.compile(
+    r"""(\d+)\s*[°:\s]\s*([0-5]?\d(?:\.\d+)?)\s*(?:['′’:\s]\s*(?:([0-5]?\d(?:\.\d+)?)\s*["'′”]*)?)?"""
+)
+_COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+WIND_WORDS = {point.lower(): 22.5 * index for index, point in enumerate(_COMPASS.split())}
+WIND_WORDS |= {"north": 0, "east": 90, "south": 180, "west": 270}
+WIND_WORDS |= dict.fromkeys(("vrb", "var", "variable", "calm", "c"), float("nan"))
+"""What stands in a column of wind directions in place of degrees."""
 _SPACING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = {mark: re.compile(rf"[+-]?\d*\{mark}\d+(?:[eE][+-]?\d+)?") for mark in ".,"}
@@ -36,8 +46,8 @@ def decimal_mark(cells: Iterable[str], degrees: Iterable[str]) -> str | None:
 
 
 def parse_number(cell: str, mark: str | None) -> float:
-    """Raises ValueError with the reason. `mark` is the file's decimal mark, if that is known."""
-    if cell.strip().lower() in MISSING:
+    """Reads a number, or raises ValueError. `mark` is the file's decimal mark, if it is known."""
+    if (word := cell.strip().lower()) in MISSING or _NO_NUMBER.fullmatch(word):
         return float("nan")
     text = _tidy(cell)
     if mark is None and _TWO_WAYS.fullmatch(text):
@@ -52,9 +62,23 @@ def parse_number(cell: str, mark: str | None) -> float:
         raise ValueError("is not a number") from None
 
 
+def parse_measure(cell: str, mark: str | None) -> tuple[float, str]:
+    """Reads a number that may have its unit after it, as 14.2 °C has."""
+    try:
+        return parse_number(cell, mark), ""
+    except ValueError:
+        if match := _WITH_UNIT.fullmatch(cell.strip()):
+            return parse_number(match[1], mark), match[2]
+        raise
+
+
 def parse_degrees(cell: str, hemispheres: str) -> float:
-    """Also 12.5°S. `hemispheres` has the positive letter and then the negative."""
-    text, sign = _tidy(cell).upper(), 1
-    if match := re.fullmatch(rf"([\d.,]+)\s*°?\s*([{hemispheres}])", text):
-        text, sign = match[1], 1 if match[2] == hemispheres[0] else -1
-    return sign * parse_number(text.rstrip("° ").replace(",", "."), ".")
+    """Reads -12.5, 12.5°S or 12°30'S. `hemispheres` has the positive letter, then the negative."""
+    text = _tidy(cell).upper().replace(",", ".")
+    letter = re.fullmatch(rf"([{hemispheres}]?)\s*(-?)(\d.*?)\s*([{hemispheres}]?)", text)
+    if letter is None or len("".join(letter.group(1, 2, 4))) > 1:
+        return parse_number(text.rstrip("° "), ".")
+    sign = -1 if "".join(letter.group(1, 2, 4)) in ("-", hemispheres[1]) else 1
+    if parts := _SEXAGESIMAL.fullmatch(letter[3]):
+        return sign * (int(parts[1]) + float(parts[2]) / 60 + float(parts[3] or 0) / 3600)
+    return sign * parse_number(letter[3].rstrip("° "), ".")

@@ -1,113 +1,217 @@
-"""Reading observations from CSV, as people and their spreadsheets save it."""
+"""Reading observations from CSV files, spreadsheets and pandas tables, as people save them."""
 
-import csv
-import re
-from collections.abc import Collection, Iterator
-from dataclasses import replace
-from itertools import chain, compress, islice
+from collections import Counter
 from pathlib import Path
-from typing import TextIO
+from typing import Any
 
 import numpy as np
 
-from opsda.ingest.content import read_head
-from opsda.ingest.observations.metadata import UNITS
+from opsda.ingest.content import WORKBOOK_MAGIC, read_head, uncompressed
+from opsda.ingest.observations import metadata
+from opsda.ingest.observations.derive import derive, standard_pressure
+from opsda.ingest.observations.doubtful import Doubts
 from opsda.ingest.observations.reading import Reading
-from opsda.ingest.observations.tables.columns import Converter
-from opsda.ingest.observations.tables.dates import day_comes_first
-from opsda.ingest.observations.tables.further import further_column
-from opsda.ingest.observations.tables.header import MAX_TITLE_LINES, REQUIRED, Header, find_header
-from opsda.ingest.observations.tables.rows import Faults, blocks
-from opsda.ingest.observations.units import conversion, is_unit, reject_doubtful
-from opsda.ingest.text import LEGACY, guessed_name, marked_encoding
-from opsda.obs.observations import Observations, Variable
+from opsda.ingest.observations.tables import workbook
+from opsda.ingest.observations.tables.header import SETTING, require_observations
+from opsda.ingest.observations.tables.places import Stations, read_places, read_stations
+from opsda.ingest.observations.tables.rows import read_delimited
+from opsda.ingest.observations.tables.table import Table
+from opsda.ingest.observations.tables.titles import ATTACHED, HOFX, TIMES, UNITS, Titles, to_si
+from opsda.ingest.observations.tables.values import Measures, read_values
+from opsda.ingest.observations.tables.vocabulary import IGNORE, METADATA
+from opsda.ingest.settings import ObservationSettings
+from opsda.ingest.text import LEGACY, check_lines, guessed_name, marked_encoding
+from opsda.obs.observations import SURFACE_PLATFORMS, Observations, Variable
 from opsda.support.errors import InputError
 
-_PLACE = ("time", "lat", "lon")
+NO_HEADER = (
+    "no CSV header with a time, a position and values; "
+    f"if its columns have names of their own, say what they are in {SETTING}"
+)
 
 
-def read_csv(path: Path, own: Collection[str] = ()) -> Reading:
-    """`own` names the user's own variables. Errors do not name the file."""
-    marked = marked_encoding(read_head(path))
-    try:
-        return _read(path, marked or "utf-8", "replace" if marked else "strict", own)
-    except UnicodeDecodeError:
-        reading = _read(path, LEGACY, "replace", own)
-    foreign = [name for name in set(reading.observations.station.tolist()) if not name.isascii()]
-    if foreign:
-        reading.notes.append(guessed_name(min(foreign)))
-    return reading
+class TableReader:
+    """Reads tables under one set of settings. Errors do not name the file."""
+
+    def __init__(self, settings: ObservationSettings, directory: Path) -> None:
+        self._settings, self._directory = settings.tables, directory
+        self.names = Titles(settings.tables.columns, settings.operators)
+
+    def read_csv(self, path: Path) -> Reading:
+        """Reads a file of text in any encoding, with any separator."""
+        table, is_guessed = self._delimited(path)
+        reading = self._observations("CSV", table, self._stations(table))
+        if is_guessed:
+            names = np.unique(reading.observations.station).tolist()
+            reading.notes.extend([guessed_name(name) for name in names if not name.isascii()][:1])
+        return reading
+
+    def read_workbook(self, path: Path) -> Reading:
+        """Reads each sheet that has observations. Another sheet may list the stations."""
+        sheets = workbook.read_sheets(path, self.names)
+        tables = {name: table for name, table in sheets.items() if table is not None}
+        if not tables:
+            raise InputError(
+                f"is a spreadsheet, but its sheets have {NO_HEADER.replace('CSV ', '')}"
+            )
+        timed = [name for name, table in tables.items() if _has_values(table)] or list(tables)
+        lists = [name for name in tables if name not in timed and _lists_stations(tables[name])]
+        own = self._listed(f"sheet {lists[0]!r}", tables[lists[0]]) if lists else None
+        parts = [
+            self._observations("spreadsheet", tables[name], own or self._stations(tables[name]))
+            for name in timed
+        ]
+        unread = [name for name in sheets if name not in (*timed, *lists[:1])]
+        return Reading(
+            "spreadsheet",
+            Observations.concatenate([part.observations for part in parts]),
+            sum((part.skipped for part in parts), Counter()),
+            [problem for part in parts for problem in part.damage],
+            [note for part in parts for note in part.notes],
+            [remark for part in parts for remark in part.remarks]
+            + [f"sheet {name!r} has no table of observations, and is not read" for name in unread],
+            list(dict.fromkeys(column for part in parts for column in part.columns)),
+        )
+
+    def read_frame(self, frame: Any) -> Reading:
+        """Reads a pandas table."""
+        table = workbook.table_of_frame(frame, self.names)
+        return self._observations("pandas", table, self._stations(table))
+
+    def _delimited(self, path: Path) -> tuple[Table, bool]:
+        """A file's table, and whether its encoding had to be guessed."""
+        check_lines(path)
+        marked = marked_encoding(read_head(path))
+
+        def read(encoding: str, errors: str) -> Table:
+            with path.open(encoding=encoding, errors=errors, newline="") as file:
+                if (table := read_delimited(file, self.names)) is None:
+                    raise InputError(f"has {NO_HEADER}")
+                return table
+
+        try:
+            return read(marked or "utf-8", "replace" if marked else "strict"), False
+        except UnicodeDecodeError:
+            return read(LEGACY, "replace"), True
+
+    def _stations(self, table: Table) -> Stations | None:
+        """The table of stations that the settings name, if this table can use it."""
+        name = self._settings.stations
+        if not name or not table.header.has("station"):
+            return None
+        try:
+            with uncompressed(self._directory / Path(name).expanduser()) as path:
+                if not read_head(path).startswith(WORKBOOK_MAGIC):
+                    return self._listed(name, self._delimited(path)[0])
+                sheets = workbook.read_sheets(path, self.names).values()
+                for sheet in sheets:
+                    if sheet is not None and _lists_stations(sheet):
+                        return self._listed(name, sheet)
+                raise InputError("has no sheet with the columns station, lat and lon")
+        except InputError as error:
+            cause = str(error).rpartition(f"{Path(name).name}: ")[2]
+            raise InputError(f"observations.tables.stations: {name}: {cause}") from None
+
+    def _listed(self, source: str, table: Table) -> Stations:
+        return read_stations(source, Measures(table, self._settings), self.names)
+
+    def _observations(self, kind: str, table: Table, stations: Stations | None) -> Reading:
+        header, measures = table.header, Measures(table, self._settings)
+        require_observations(header, has_stations=stations is not None)
+        places = read_places(measures, stations)
+        further = _further_columns(measures)
+        values = read_values(measures, self.names, places)
+        row = values.pop("row")
+        shared = {name: column[row] for name, column in (places | further).items()}
+        doubts = Doubts(
+            Observations.from_columns(**shared, **values),
+            lambda index: table.faults.place(int(table.lines[row[index]])),
+        )
+        doubts.check_values()
+        if not _states_unit(table, "pressure") and not measures.evident.get("pressure"):
+            doubts.check_levels()
+        if not _states_unit(table, "error"):
+            doubts.check_errors(~measures.exact[row])
+        o = derive(doubts.observations, table.skipped, None if header.has("value") else row)
+        damage, notes = table.faults.messages(), doubts.notes
+        if not header.has("value"):
+            notes = [f"{note} in the column's title or in {SETTING}" for note in notes]
+        if notes and not o.ok.any():
+            damage, notes = damage + notes, []
+        notes += table.notes + _reduced_to_sea_level(table, o)
+        return Reading(
+            kind, o, table.skipped, damage, notes, table.remarks, _understood(measures, o)
+        )
 
 
-def _read(path: Path, encoding: str, errors: str, own: Collection[str]) -> Reading:
-    with path.open(encoding=encoding, errors=errors, newline="") as file:
-        return read_table(file, own)
+def _has_values(table: Table) -> bool:
+    header = table.header
+    return header.has("time", "date", "year") and (
+        header.has("value", "pressure") or bool(header.quantities)
+    )
 
 
-def read_table(file: TextIO, own: Collection[str]) -> Reading:
-    """Reads observations from text that is open already."""
-    with file:
-        header, lines = _open_table(file)
-        # The order of day and month may show only on the last row.
-        day_first = None
-        first = list(islice(lines, 100))
-        if re.search(r"(?<![\d/-])\d\d?[-/]\d\d?[-/]\d{4}", "".join(first)):
-            name = "date" if "date" in header.columns else "time"
-            table = blocks(chain(first, lines), header, Faults())
-            day_first = day_comes_first({cell for block in table for cell in block.cells[name]})
-        file.seek(0)
-        header, lines = _open_table(file)
-        faults = Faults()
-        converter = Converter(header, faults, day_first, own)
-        parts = []
-        further: dict[str, list[str]] = {name: [] for name in header.further}
-        for block in blocks(lines, header, faults):
-            parts.append(converter.convert(block))
-            for name, cells in further.items():
-                cells += compress(block.cells[name], np.isin(block.lines, parts[-1][1]))
-    numbers = np.concatenate([part[1] for part in parts])
-    o = Observations.concatenate([part[0] for part in parts])
-    o = replace(o, pressure=np.where(o.variable == Variable.SURFACE_PRESSURE, o.value, o.pressure))
-    metadata, slips = {}, Faults()
-    for name, cells in sorted(further.items()):
-        unit = header.units[name]
-        metadata[name], rows = further_column(cells, unit, None if header.separator == ";" else ".")
-        if unit and name in UNITS:
-            if (found := conversion(unit, UNITS[name])) is None:
-                raise InputError(f"line {header.line}: {name} is in {unit!r}; give it in m")
-            metadata[name] = metadata[name] * found[0]
-        if rows:
-            text = f"{name} {cells[rows[0]][:40]!r} is unlike the other cells, and is left empty"
-            slips.add(int(numbers[rows[0]]), text, count=len(rows))
-    o = replace(o, metadata=metadata)
-    o, notes = reject_doubtful(o, lambda row: f"line {numbers[row]}", "pressure" in header.units)
-    damage = faults.messages()
-    if notes and not o.ok.any():
-        damage, notes = damage + notes, []
-    return Reading("CSV", o, damage=damage, notes=notes + slips.messages())
+def _lists_stations(table: Table) -> bool:
+    return all(table.header.has(name) for name in ("station", "lat", "lon"))
 
 
-def _open_table(file: TextIO) -> tuple[Header, Iterator[str]]:
-    """The header, with any row of units under it, and the lines that follow."""
-    top = list(islice(file, MAX_TITLE_LINES + 1))
-    top[:1] = [line.lstrip("\ufeff") for line in top[:1]]
-    header = find_header(top)
-    if (units := _row_of_units(top[header.line : header.line + 1], header)) is not None:
-        header = replace(header, line=header.line + 1, units=header.units | units)
-    zone = header.units.get("time", "")
-    if re.fullmatch(r"(?i:local.*)|(?:UTC|GMT)\s*[+-].*|[A-Z]{1,3}[^M]T", zone):
-        raise InputError(f"line {header.line}: the time is in {zone}; give it in UTC")
-    return header, chain(top[header.line :], file)
+def _states_unit(table: Table, meaning: str) -> bool:
+    return any(c.unit for c in table.header.all(meaning)) or bool(
+        table.header.find("unit", meaning)
+    )
 
 
-def _row_of_units(lines: list[str], header: Header) -> dict[str, str] | None:
-    try:
-        row = next(csv.reader(lines, delimiter=header.separator, skipinitialspace=True), [])
-    except csv.Error:
-        return None
-    cells = {name: row[index].strip() for name, index in header.columns.items() if index < len(row)}
-    if len(cells) < len(REQUIRED) or re.search(r"\d", "".join(cells.get(n, "") for n in _PLACE)):
-        return None
-    if not any(is_unit(cell) or re.search("deg|°|^-$", cell.lower()) for cell in row):
-        return None
-    return {name: cell for name, cell in cells.items() if cell not in ("", "-")}
+def _further_columns(measures: Measures) -> dict[str, Any]:
+    """The metadata, and any H(x) of the members."""
+    table = measures.table
+    further = {c.title: table.numbers(c, {}, costs_row=True)[0] for c in table.header.all(HOFX)}
+    for name, column in table.header.metadata_names().items():
+        if name not in metadata.UNITS:
+            further[name] = table.further(column)
+            continue
+        if (found := to_si(column.unit, metadata.UNITS[name])) is None:
+            raise InputError(f"{table.header.place}: {name} is in {column.unit!r}; give it in m")
+        further[name] = table.numbers(column, {}, costs_row=True)[0] * found.factor
+    return further
+
+
+def _reduced_to_sea_level(table: Table, o: Observations) -> list[str]:
+    """A column that is only called "pressure" often holds the pressure at sea level."""
+    column = table.header.find("pressure")
+    high = (o.variable == Variable.SURFACE_PRESSURE) & (o.height > 300) & o.ok
+    if column is None or table.header.has("value") or not high.any():
+        return []
+    if np.median(o.value[high] / standard_pressure(o.height[high])) < 1.04:
+        return []
+    return [
+        f"{table.header.place}: {column.title!r} is taken as station pressure, but is high for the "
+        f'stations\' heights; if it is reduced, call it "sea_level_pressure" in {SETTING}'
+    ]
+
+
+def _understood(measures: Measures, o: Observations) -> list[tuple[str, str]]:
+    """Each column's title, and in words what was made of it."""
+    table, header, described = measures.table, measures.table.header, []
+    kept = {column.position: name for name, column in header.metadata_names().items()}
+    at_surface = np.isin(o.platform, SURFACE_PLATFORMS).any()
+    for column in header.columns:
+        meaning, unit = column.meaning, column.unit
+        if meaning == METADATA:
+            meaning, unit = f"not used; kept as the metadata {kept[column.position]}", ""
+        elif meaning == IGNORE:
+            meaning, unit = "ignored", ""
+        elif meaning in ATTACHED and column.of not in ("", "value"):
+            meaning = f"{meaning} of {column.of}"
+        elif meaning == "flight_level":
+            unit = unit or "hundreds of feet"
+        elif meaning in UNITS and not header.has("value"):
+            if evident := measures.evident.get(meaning):
+                unit = f"{evident}, by the size of its numbers"
+            unit = unit or ("" if header.find("unit", meaning) else UNITS[meaning])
+            if meaning == "pressure":
+                is_value = at_surface and not header.has("surface_pressure")
+                meaning = "surface_pressure" if is_value else "the level's pressure"
+        elif meaning in TIMES and not header.has("value"):
+            unit = table.zone
+        described.append((column.title, f"{meaning}, in {unit}" if unit else meaning))
+    return described

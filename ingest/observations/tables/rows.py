@@ -1,107 +1,147 @@
-"""Splitting a CSV file into blocks of cells, and keeping count of the rows that cannot be read."""
+"""Splitting the text of a CSV file into a header and rows."""
 
 import csv
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
-import numpy as np
+from opsda.ingest.observations.reading import Faults
+from opsda.ingest.observations.tables.header import (
+    MAX_TITLE_LINES,
+    Header,
+    is_row_of_units,
+    likeness,
+    read_header,
+)
+from opsda.ingest.observations.tables.table import Table
+from opsda.ingest.observations.tables.titles import Titles
 
-from opsda.ingest.observations.tables.header import REQUIRED, Header
-from opsda.support.arrays import Ints
-
-_BLOCK = 1 << 11  # rows; few enough for their cells to stay in the cache
-_LISTED = 20
-
-
-@dataclass
-class Faults:
-    """The first line with each kind of fault, and how many lines have it."""
-
-    kinds: dict[str, tuple[int, str, int]] = field(default_factory=dict)
-
-    def add(self, line: int, kind: str, text: str = "", count: int = 1) -> None:
-        first, shown, before = self.kinds.get(kind, (line, text or kind, 0))
-        first, shown = min((first, shown), (line, text or kind))
-        self.kinds[kind] = first, shown, before + count
-
-    def messages(self) -> list[str]:
-        return [
-            f"line {line}{f' (and {count - 1:,} more)' if count > 1 else ''}: {text}"
-            for line, text, count in sorted(self.kinds.values())[:_LISTED]
-        ]
+_SEPARATORS = ",;\t| "
+_MAX_CELL_LINES = 20
+_NEEDED = ("time", "date", "lat", "lon", "variable", "value")
 
 
-class Block(NamedTuple):
-    lines: Ints
-    cells: dict[str, list[str]]
-    """By column name."""
+class _Record(NamedTuple):
+    line: int
+    cells: list[str]
+    separator: str
+    next_line: int
 
 
-def blocks(lines: Iterable[str], header: Header, faults: Faults) -> Iterator[Block]:
-    """`lines` are those after the header, with their line ends."""
-    width = len(header.cells)
-    cells: list[str] = []  # flat, since a list per row would keep the garbage collector busy
-    numbers: list[int] = []
-
-    def block() -> Block:
-        by_name = {name: cells[index::width] for name, index in header.columns.items()}
-        return Block(np.array(numbers, np.int64), by_name)
-
-    for number, row in _rows(lines, header, faults):
-        cells += row
-        numbers.append(number)
-        if len(numbers) == _BLOCK:
-            yield block()
-            cells, numbers = [], []
-    yield block()
+def has_header(lines: Sequence[str], names: Titles) -> bool:
+    """Whether the first lines of a file hold what looks like a table's header."""
+    return _find_header([f"{line}\n" for line in lines], names) is not None
 
 
-def _rows(lines: Iterable[str], header: Header, faults: Faults) -> Iterator[tuple[int, list[str]]]:
+def read_delimited(file: Iterable[str], names: Titles) -> Table | None:
+    """Reads the lines of a CSV file, with their line ends. None if it has no header."""
+    lines = iter(file)
+    top = list(islice(lines, MAX_TITLE_LINES + 2 * _MAX_CELL_LINES))
+    if (found := _find_header(top, names)) is None:
+        return None
+    start, separator = found.next_line, found.separator
+    units = _split(top[start - 1], separator) if start <= len(top) else []
+    if units and is_row_of_units(units):
+        start += 1
+    else:
+        units = []
+    header, faults = read_header(f"line {found.line}", found.cells, units, names), Faults()
+    rows = _rows(chain(top[start - 1 :], lines), start, header, separator, faults)
+    return Table(header, rows, faults, separator)
+
+
+def _find_header(lines: Sequence[str], names: Titles) -> _Record | None:
+    """The line and separator that give most known columns."""
+    best, most = None, (0, 0, 0)
+    for index, line in enumerate(lines[:MAX_TITLE_LINES]):
+        if best and len(re.findall(r"\d+", line)) > 3 and not line.startswith("#"):
+            if most[0] > 2:
+                break  # the values have begun
+            continue
+        for separator in filter(line.__contains__, _SEPARATORS):
+            count, cells = 1, _split(line.lstrip("\ufeff"), separator)
+            while _is_open(cells) and count < _MAX_CELL_LINES:  # a title on several lines
+                count += 1
+                cells = _split("".join(lines[index : index + count]).lstrip("\ufeff"), separator)
+            if separator == " " and cells[:1] == ["#"]:
+                del cells[0]
+            if (score := likeness(cells, names)) and score > most:
+                best, most = _Record(index + 1, cells, separator, index + count + 1), score
+    return best
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """The last cell ends in a line end if its quotation mark is not closed."""
+    text = text.rstrip("\r\n").replace("\0", "")
+    if separator == " ":
+        text = text.replace("\t", " ").strip()
+    if '"' not in text:
+        return text.split(None if separator == " " else separator)
+    try:
+        return next(csv.reader([f"{text}\n"], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [text]
+
+
+def _is_open(cells: list[str]) -> bool:
+    return bool(cells) and cells[-1].endswith("\n")
+
+
+def _rows(
+    lines: Iterator[str], start: int, header: Header, separator: str, faults: Faults
+) -> Iterator[tuple[int, list[str]]]:
     """Rows as wide as the header, with their line numbers."""
-    last_line = ""
-
-    def remembered() -> Iterator[str]:
-        nonlocal last_line
-        for last_line in lines:  # noqa: UP028
-            yield last_line
-
-    reader = csv.reader(remembered(), delimiter=header.separator, skipinitialspace=True)
-    width, variable = len(header.cells), header.columns["variable"]
-    title = header.cells[variable]
-    while True:
-        number = header.line + reader.line_num + 1
-        try:
-            row = next(reader)
-        except StopIteration:
-            return
-        except csv.Error:
-            faults.add(number, "a quotation mark is not closed, or a cell is far too long")
+    width = len(header.cells)
+    has_comments = header.columns[0].meaning != "station"
+    numbered = enumerate(lines, start)
+    ahead: deque[tuple[int, str]] = deque()
+    while entry := (ahead.popleft() if ahead else next(numbered, None)):
+        number, line = entry
+        row = _split(line, separator)
+        if row and row[0].lstrip("\ufeff ")[:1] == "#" and (has_comments or len(row) != width):
             continue
-        if row and row[0].lstrip("\ufeff").startswith("#") and header.columns.get("station") != 0:
-            continue
-        if len(row) == width and row[variable] > " " and row[variable] != title:
+        if '"' in line and _is_open(row):
+            ahead.extend(islice(numbered, _MAX_CELL_LINES - len(ahead)))
+            if not (row := _closed(line, ahead, separator, width)):
+                faults.add(number, "a quotation mark is not closed")
+                continue
+        if len(row) == width:
             yield number, row
-        elif "".join(row).strip().strip("\x1a\0") and row[variable : variable + 1] != [title]:
-            spanned = header.line + reader.line_num - number
-            if fault := _misfit(row, header, spanned, ended=last_line.endswith(("\n", "\r"))):
+        elif "".join(row).strip().strip("\x1a"):
+            if fault := _misfit(row, header, separator, ended=line.endswith(("\n", "\r"))):
                 faults.add(number, fault)
             else:
                 yield number, (row + [""] * width)[:width]
 
 
-def _misfit(row: list[str], header: Header, spanned: int, ended: bool) -> str | None:
+def _closed(line: str, ahead: deque[tuple[int, str]], separator: str, width: int) -> list[str]:
+    """Takes the further lines of a cell from `ahead`, unless they are rows of their own."""
+    text = line
+    for count, (_, following) in enumerate(ahead, 1):
+        if min(line.count(separator), following.count(separator)) >= width - 1:
+            break
+        text += following
+        if not _is_open(row := _split(text, separator)):
+            if len(row) != width:
+                break
+            for _ in range(count):
+                ahead.popleft()
+            return row
+    return []
+
+
+def _misfit(row: list[str], header: Header, separator: str, ended: bool) -> str | None:
     """People leave out empty cells at the end of a row, and spreadsheets add some."""
     width = len(header.cells)
-    if spanned:
-        return f"a quotation mark is not closed, and takes in the next {spanned:,} lines"
     if "".join(row[width:]).strip():
-        hint = "; put a number with a decimal comma in quotes" if header.separator == "," else ""
+        hint = "; put a number with a decimal comma in quotes" if separator == "," else ""
         return f"has more cells than the header's {width}{hint}"
-    if len(row) < width and not ended:
+    if len(row) < width and not ended and any(header.cells[len(row) :]):
         return f"the last row has {len(row)} of {width} cells; the file seems truncated"
-    if len(row) < width and header.separator == " ":
+    if len(row) < width and separator == " ":
         return f"has fewer cells than the header's {width}; write NA in the empty ones"
-    if len(row) <= max(header.columns[name] for name in REQUIRED):
+    if any(c.position >= len(row) for c in header.columns if c.meaning in _NEEDED):
         return f"has too few cells for the header's {width} columns"
     return None

@@ -1,27 +1,20 @@
-"""The cells of a CSV file that hold words. Each parser raises ValueError with the reason."""
+"""The cells of a table that hold words. Each parser raises ValueError with the reason."""
 
-import difflib
 import re
-from collections.abc import Mapping
 
 from opsda.ingest.observations.tables.numbers import MISSING
 from opsda.ingest.platforms import SYNONYMS
-from opsda.obs.observations import QC, STANDARD_VARIABLES, Variable
-from opsda.obs.quantities import JEDI_NAMES, entry_for
+from opsda.obs.observations import QC
 
 MAX_NAME = 64
 """Characters in the name of a station or platform."""
 
 _GUARDED = re.compile(r"'*\s*[=+\-@＝＋－＠]")
-_VARIABLES = {
-    name: variable
-    for variable in STANDARD_VARIABLES
-    for name in (variable.label, JEDI_NAMES[variable.label].lower())
-} | {
-    "air_temperature": Variable.TEMPERATURE,
-    "surface_air_pressure": Variable.SURFACE_PRESSURE,
-}
 _REASONS = {reason.label: reason for reason in QC} | {"0": QC.OK}
+_REASONS |= dict.fromkeys(("good", "valid", "pass", "passed", "accepted", "0.0"), QC.OK)
+_REASONS |= dict.fromkeys(
+    ("bad", "suspect", "doubtful", "invalid", "fail", "failed", "rejected"), QC.PROVIDER_MARK
+)
 _TRUTH = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(
     ("0", "false", "no", "n"), False
 )
@@ -44,41 +37,36 @@ def parse_text(cell: str) -> str:
 
 def parse_name(cell: str) -> str:
     """The name of a station or platform."""
-    text = parse_text(cell)
+    text = re.sub(r"^(\d+)\.0$", r"\1", parse_text(cell))  # pandas makes 72469.0 of a number
     if len(text) > MAX_NAME:
         raise ValueError(f"is longer than {MAX_NAME} characters")
     return text
 
 
 def as_word(cell: str) -> str:
+    """A cell in lower case with underscores, or empty if it marks a missing value."""
     text = cell.strip().lower()
     return "" if text in MISSING else re.sub(r"[\s_-]+", "_", text)
 
 
 def parse_platform(cell: str) -> str:
+    """A platform under its usual name."""
     name = parse_name(cell).lower() if as_word(cell) else "unknown"
     return SYNONYMS.get(name, name)
 
 
-def parse_variable(cell: str, own: Mapping[str, str]) -> tuple[Variable, str]:
-    """The variable, and its name if it is one of `own`, whose keys are made by `as_word`."""
-    if (word := as_word(cell)) in _VARIABLES:
-        return _VARIABLES[word], ""
-    if entry := entry_for(word, own):
-        return Variable.OTHER, own[entry] + word.removeprefix(entry)
-    labels = [*JEDI_NAMES, *(name for name in own.values() if name not in JEDI_NAMES)]
-    if close := difflib.get_close_matches(word, labels, 1, 0.8):
-        raise ValueError(f"is unknown; did you mean {close[0]}?")
-    raise ValueError(f"is not one of {', '.join(labels)}, nor named in observations.operators")
-
-
 def parse_reason(cell: str) -> QC:
+    """A quality flag. Numbers but 0 are refused, since 1 is good to some and bad to others."""
     if (word := as_word(cell) or "ok") not in _REASONS:
-        raise ValueError(f"is not ok, nor a reason such as {QC.PROVIDER_MARK.label}")
+        raise ValueError(
+            f"is not ok, bad, nor a reason such as {QC.PROVIDER_MARK.label}; to use the values "
+            'whatever their flags, set the column to "metadata" in observations.tables.columns'
+        )
     return _REASONS[word]
 
 
 def parse_flag(cell: str) -> bool:
+    """Yes or no."""
     if (word := as_word(cell) or "no") not in _TRUTH:
         raise ValueError("is neither 1 nor 0")
     return _TRUTH[word]

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from opsda.ingest.grouping import Column, distinct
-from opsda.ingest.observations.tables.further import TEXT
-from opsda.ingest.observations.tables.header import HEADER
+from opsda.ingest.observations.tables.header import HEADER, read_header
+from opsda.ingest.observations.tables.titles import NUMBER, TEXT, Titles
 from opsda.ingest.observations.tables.words import guard
 from opsda.obs.observations import QC, Observations
+from opsda.support.errors import InputError
 from opsda.support.files import atomic
 
 _BLOCK = 1 << 16
@@ -25,7 +27,7 @@ def write_csv(path: Path, observations: Observations) -> None:
     for name, column in sorted(observations.metadata.items()):
         is_text = column.dtype.kind == "U"
         formats[name] = _text if is_text else _number
-        titles.append(_text(f"{name} ({TEXT})" if is_text else name))
+        titles.append(_text(_title(name, is_text)))
     with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(titles) + "\n")
         for start in range(0, len(observations), _BLOCK):
@@ -33,6 +35,16 @@ def write_csv(path: Path, observations: Observations) -> None:
             block = rows.columns() | {"variable": rows.labels}
             columns = [_cells(block[name], formats[name]) for name in formats]
             file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+
+
+def _title(name: str, is_text: bool) -> str:
+    """Adds the kind of a column of metadata, where it would otherwise not read back as it is."""
+    if is_text:
+        return f"{name} ({TEXT})"
+    with suppress(InputError):
+        if list(read_header("", [*HEADER, name], [], Titles({}, ())).metadata_names()) == [name]:
+            return name
+    return f"{name} ({NUMBER})"
 
 
 def _cells(column: Column, format_cell: Callable[[Any], str]) -> list[str]:

@@ -64,12 +64,30 @@ def test_the_real_file(data):
     reading = read(data / "other/obs_seq.final.ascii.medium")
     expected = json.loads((data / "expected/other/obs_seq.final.ascii.medium.json").read_text())
     found, types = reading.observations, expected["types"]
-    assert reading.skipped == {"values of GPSRO_REFRACTIVITY: no operator for them": 503}
-    assert len(found) == expected["observations"] - 503
+    assert (len(found), reading.skipped, reading.warnings) == (expected["observations"], {}, [])
     endings = {0: "TEMPERATURE", 2: "U_WIND_COMPONENT", 3: "V_WIND_COMPONENT", 4: "HUMIDITY"}
+    endings[8] = "REFRACTIVITY"
     for variable, ending in endings.items():
         totals = [each for name, each in types.items() if name.endswith(ending)]
         values = found.value[found.variable == variable]
         assert len(values) == sum(each["count"] for each in totals)
         assert values.sum() == pytest.approx(sum(each["sum"] for each in totals), abs=1e-5)
     assert expected["time_range"][0] <= str(found.time.min()) <= expected["time_range"][1]
+
+
+def test_humidities_are_converted_and_an_excess_phase_is_no_refractivity(tmp_path, monkeypatch):
+    names = ["AIREP_TEMPERATURE", "AIREP_RELATIVE_HUMIDITY", "GPSRO_REFRACTIVITY", "SYNOP_SLP"]
+    monkeypatch.setitem(globals(), "TYPES", names)
+    reading = sequence(
+        tmp_path,
+        record(1, 1, 293.15, level=1e5),
+        record(2, 2, 0.5, level=1e5),
+        record(3, 3, 90, 9000, 3, extra="gpsroref 1\n 0 0 0 0 0 0 GPSREF\n"),
+        record(4, 3, 90, 9000, 3, extra="gpsroref 2\n 1 1 1 0 0 0 GPSEXC\n"),
+        record(5, 4, 101000, 300, -1),
+    )
+    found = reading.observations
+    assert found.labels.tolist()[1:] == ["specific_humidity", "refractivity", "sea_level_pressure"]
+    assert found.value[1] == pytest.approx(7.3e-3, rel=0.01)  # half of 23.4 hPa, at 1000 hPa
+    assert (found.height[3], found.metadata["station_height"][3]) == (0, 300)
+    assert sum(reading.skipped.values()) == 1

@@ -132,7 +132,7 @@ def test_stated_units_are_converted(parse):
         ("time,lat,lon,variable", "lacks value"),
         ("time,lat,lon,presure,variable,value", "did you mean pressure"),
         ("time,lat,lon,lat,variable,value", "two columns for lat"),
-        ("time (CET),lat,lon,pressure,variable,value", "give it in UTC"),
+        ("time (local),lat,lon,pressure,variable,value", "give it in UTC"),
     ],
 )
 def test_a_bad_header_is_refused(parse, header, message):

@@ -1,0 +1,77 @@
+"""What the names, marks and types of another system's IODA file mean."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from support.reading import located, read, reasons, write_jedi
+
+NAN = np.nan
+
+
+@pytest.fixture
+def parse(tmp_path):
+    return lambda variables: read(write_jedi(tmp_path / "obs.nc", located(2) | variables))
+
+
+SONDE = {"MetaData/pressure": [5e4, 4e4], "ObsValue/airTemperature": [250.0, 240.0]}
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [
+        {"QualityMarker/temperature": [2, 14]},
+        {"QualityMarker/pressure": [2, 14]},
+        {"PreQC/airTemperature": [2, 2], "QualityMarker/airTemperature": [1, 9]},
+        {"PreQC/airTemperature": [1.0, NAN], "PreQC/temperature": [9, 9]},
+        {"PreUseFlag/airTemperature": [0, 100]},
+    ],
+    ids=range(5),
+)
+def test_each_kind_of_mark(parse, mark):
+    assert reasons(parse(SONDE | mark).observations) == ["ok", "provider_mark"]
+
+
+def test_what_is_not_read_is_named(parse):
+    more = {"ObsValue/seaSurfaceTemperature": [290, NAN], "ObsValue/pressure": [1.0, 2.0]}
+    more |= {"ObsValue/windDirection": [90.0, 90.0]}
+    skipped = parse(SONDE | more).skipped
+    assert {why.partition(":")[0]: count for why, count in skipped.items()} == {
+        "values of seaSurfaceTemperature": 1,
+        "values of pressure": 2,
+        "values of wind direction": 2,
+    }
+
+
+def test_a_temperature_that_ncep_has_made_virtual(parse):
+    found = parse(SONDE | {"MetaData/temperatureEventCode": [8, 1]}).observations
+    assert found.labels.tolist() == ["virtual_temperature", "temperature"]
+
+
+def test_a_wind_whose_type_measures_height_is_placed_by_it(parse):
+    wind = {"ObsValue/windEastward": [5.0, 5.0], "ObsType/windEastward": [221, 220]}
+    found = parse(
+        wind | {"MetaData/pressure": [3e4] * 2, "MetaData/height": [9e3] * 2}
+    ).observations
+    np.testing.assert_array_equal(found.pressure, [NAN, 3e4])
+
+
+def test_a_surface_file_with_undeclared_marks(parse):
+    variables = {
+        "MetaData/stationElevation": [1000.0, 9999.0],
+        "MetaData/height": [2.0, 2.0],
+        "ObsValue/airTemperatureAt2M": [280.0, -999.0],
+        "ObsValue/pressureReducedToMeanSeaLevel": ([1010.0, 1e11], "hPa"),
+        "ObsValue/altimeterSetting": [101325.0, NAN],
+    }
+    found = parse(variables).observations
+    assert found.labels.tolist() == ["temperature", "sea_level_pressure", "surface_pressure"]
+    assert found.value == approx([280, 101000, 89875], rel=1e-4)
+    assert (found.height.tolist(), set(found.platform)) == ([1000, 0, 1000], {"land"})
+    assert found.metadata["station_height"][1] == 1000
+
+
+def test_a_stated_flight_level_needs_no_warning(parse):
+    reading = parse({"MetaData/flightLevel": [11e3, 0], "ObsValue/airTemperature": [220.0, 280.0]})
+    assert reading.observations.pressure == approx([22632, 101325], abs=1)
+    assert reading.notes == []
