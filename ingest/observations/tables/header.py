@@ -92,11 +92,7 @@ def is_row_of_units(row: Sequence[str]) -> bool:
     cells = [cell.strip().strip("()[]") for cell in row if cell.strip()]
     if any(re.match(r"[+-]?\d", cell) and cell != "1" for cell in cells):
         return False
-    return any(
-        re.search("deg|°|^-$|utc", cell.lower())
-        or any(titles.to_si(cell, si) for si in UNITS.values())
-        for cell in cells
-    )
+    return any(re.search("deg|°|^-$|utc", cell.lower()) or titles.is_unit(cell) for cell in cells)
 
 
 def read_header(place: str, row: Sequence[str], units: Sequence[str], names: Titles) -> Header:

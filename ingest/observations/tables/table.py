@@ -13,7 +13,7 @@ from opsda.ingest.content import MAX_VALUES
 from opsda.ingest.observations.reading import Faults
 from opsda.ingest.observations.tables import numbers, words
 from opsda.ingest.observations.tables.header import Column, Header, tidy
-from opsda.ingest.observations.tables.titles import NUMBER, TEXT, TIMES, UNITS
+from opsda.ingest.observations.tables.titles import NUMBER, TEXT, TIMES, UNITS, is_unit
 from opsda.ingest.observations.tables.vocabulary import IGNORE
 from opsda.support.arrays import Floats, Ints
 from opsda.support.errors import InputError
@@ -188,7 +188,10 @@ class Table:
         def parse(cell: str) -> float:
             if cell.lower() in meanings:
                 return meanings[cell.lower()]
-            number, units[cell] = numbers.parse_measure(cell, self._mark)
+            number, unit = numbers.parse_measure(cell, self._mark)
+            if not is_unit(unit):
+                raise ValueError("is not a number")
+            units[cell] = unit
             return number
 
         values = self.parse(column.title, cells, parse, np.nan, costs_row=costs_row)

@@ -53,6 +53,11 @@ def to_si(unit: str, si: str) -> Conversion | None:
     return conversion(spelled, si) or conversion(spelled.replace("_", "/"), si)
 
 
+def is_unit(text: str) -> bool:
+    """Whether a text is empty, or the unit of anything that a table may hold."""
+    return any(to_si(text, si) for si in set(UNITS.values()))
+
+
 def split_brackets(title: str) -> tuple[str, str]:
     """Parts `pressure (hPa)` into its name and its unit, which may be empty."""
     match = _BRACKETS.fullmatch(title)

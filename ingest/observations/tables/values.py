@@ -101,7 +101,7 @@ class Measures:
         return values
 
     def _evident_unit(self, column: Column, stored: Floats) -> str:
-        """The unit of a column of pressures in a table of reports, which its size leaves no doubt of."""
+        """In a table of reports, the size of a column's pressures leaves no doubt of their unit."""
         given = stored[(stored > 0) & (stored != 9999)]
         if column.meaning in self.evident or self.table.header.has("value") or not len(given):
             return self.evident.get(column.meaning, "")

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from opsda.support.errors import InputError
 from support.reading import read, reasons, screen
@@ -34,7 +33,7 @@ def test_marks_under_the_name_of_a_kind_of_quantity(cases):
     }
     assert marked(read(cases / "ioda/mark-pressure.nc").observations) == {("surface_pressure", 10)}
     found = read(cases / "ioda/error-wind.nc").observations
-    assert found.error == approx([1.1] * 4)
+    assert found.error == pytest.approx([1.1] * 4)
     assert found.pressure[~found.ok].tolist() == [40000] * 2
 
 
@@ -48,7 +47,7 @@ def test_surface_reports_without_a_type(cases):
 
 def test_an_aircrafts_height_is_a_flight_level(cases):
     reading = read(cases / "ioda/flight-level.nc")
-    assert reading.observations.pressure == approx([30742], abs=2)  # ICAO's table, at 9000 m
+    assert reading.observations.pressure == pytest.approx([30742], abs=2)  # ICAO's table, at 9000 m
     assert "flight levels" in reading.notes[0]
 
 
@@ -69,16 +68,18 @@ def test_a_row_for_each_report(cases, name, pressure):
     reading = read(cases / f"text/station-{name}.csv")
     air = {"temperature": 287.35, "eastward_wind": 3.56, "northward_wind": 2.06}
     expected = air | {"specific_humidity": 8.5e-3} | pressure
-    assert values(reading.observations, "LSZH") == approx(expected, rel=3e-3)
+    assert values(reading.observations, "LSZH") == pytest.approx(expected, rel=3e-3)
     assert (len(reading.observations), reading.warnings) == (5, [])
 
 
 def test_a_row_for_each_measurement(cases):
     reading = read(cases / "text/station-long.csv")
     found = reading.observations
-    assert values(found, "A")["specific_humidity"] == approx(8.5e-3, rel=3e-3)
-    assert values(found, "B") == approx({"temperature": 287.15, "surface_pressure": 96512}, abs=0.2)
-    assert values(found, "C")["eastward_wind"] == approx(4.4704)
+    assert values(found, "A")["specific_humidity"] == pytest.approx(8.5e-3, rel=3e-3)
+    assert values(found, "B") == pytest.approx(
+        {"temperature": 287.15, "surface_pressure": 96512}, abs=0.2
+    )
+    assert values(found, "C")["eastward_wind"] == pytest.approx(4.4704)
     assert reading.warnings == []
 
 
@@ -93,7 +94,7 @@ def test_a_row_for_each_measurement(cases):
 def test_times(cases, name, times):
     found = read(cases / f"text/{name}.csv").observations
     assert [str(time)[11:16] for time in found.time] == times.split()
-    assert found.value[0] == approx(10.29 if name == "zone-and-unit" else 260, abs=0.01)
+    assert found.value[0] == pytest.approx(10.29 if name == "zone-and-unit" else 260, abs=0.01)
 
 
 def test_the_usual_marks_are_missing_values(cases):
@@ -131,7 +132,9 @@ def test_darts_types_marks_and_last_line(cases):
 def test_little_r_and_radar(cases):
     found = values(read(cases / "text/obs.little_r").observations)
     air = {"temperature": 288.35, "eastward_wind": 3.55, "northward_wind": 2.05}
-    assert found == approx(air | {"specific_humidity": 6.76e-3, "surface_pressure": 99800}, 1e-3)
+    assert found == pytest.approx(
+        air | {"specific_humidity": 6.76e-3, "surface_pressure": 99800}, 1e-3
+    )
     beam = read(cases / "text/radar.csv", operators={"radial_velocity": "m:f"}).observations
     assert (beam.metadata["azimuth"][0], beam.metadata["elevation"][0]) == (45, 0.5)
 

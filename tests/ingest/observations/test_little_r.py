@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from support.reading import read, reasons
 
@@ -40,7 +39,7 @@ def test_a_sounding(parse):
     found = parse(report("FM-35 TEMP", *levels, header=[101000])).observations
     winds = ["eastward_wind", "northward_wind"]
     assert found.labels.tolist() == ["temperature"] * 2 + winds * 2 + ["surface_pressure"]
-    assert found.value == approx([280, 250, 10, 0, 0, -5, 99000])
+    assert found.value == pytest.approx([280, 250, 10, 0, 0, -5, 99000])
     np.testing.assert_array_equal(found.pressure, [99000, *[50000] * 3, np.nan, np.nan, 99000])
     assert (found.height[-2], found.height[-1], found.lon[0]) == (9000, 100, -104.86)
     assert (str(found.time[0]), found.station[0]) == ("2008-02-05T12:30:00", "72469")
@@ -61,7 +60,7 @@ def test_a_flag_on_a_value_or_on_its_pressure(parse, flag, verdict):
 def test_a_pressure_made_from_a_height_is_no_position(parse):
     level = ((31000, 2), 9000, GAP, GAP, 5, 90)
     found = parse(report("FM-32 PILOT", level), report("FM-97 AIREP", level)).observations
-    assert found.pressure == approx([np.nan, np.nan, 30742, 30742], abs=2, nan_ok=True)
+    assert found.pressure == pytest.approx([np.nan, np.nan, 30742, 30742], abs=2, nan_ok=True)
 
 
 def test_surface_reports(parse):

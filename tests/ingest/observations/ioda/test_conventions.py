@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from support.reading import located, read, reasons, write_jedi
 
@@ -66,12 +65,12 @@ def test_a_surface_file_with_undeclared_marks(parse):
     }
     found = parse(variables).observations
     assert found.labels.tolist() == ["temperature", "sea_level_pressure", "surface_pressure"]
-    assert found.value == approx([280, 101000, 89875], rel=1e-4)
+    assert found.value == pytest.approx([280, 101000, 89875], rel=1e-4)
     assert (found.height.tolist(), set(found.platform)) == ([1000, 0, 1000], {"land"})
     assert found.metadata["station_height"][1] == 1000
 
 
 def test_a_stated_flight_level_needs_no_warning(parse):
     reading = parse({"MetaData/flightLevel": [11e3, 0], "ObsValue/airTemperature": [220.0, 280.0]})
-    assert reading.observations.pressure == approx([22632, 101325], abs=1)
+    assert reading.observations.pressure == pytest.approx([22632, 101325], abs=1)
     assert reading.notes == []

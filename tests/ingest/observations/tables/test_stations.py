@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pytest import approx
 
 from opsda.ingest.observations.read import read_dataframe
 from opsda.ingest.settings import ObservationSettings
@@ -46,7 +45,7 @@ def test_each_report_gives_its_values(parse):
     reading = parse(CLEAN)
     found = reading.observations
     expected = [287.35, 8 * 1852 / 3600, 0, 100950, 271.65, 0, 0, 87300]
-    assert found.value == approx(expected, abs=1e-9)
+    assert found.value == pytest.approx(expected, abs=1e-9)
     assert found.height.tolist() == [25] * 4 + [1250] * 4
     assert (set(found.platform), reading.warnings) == ({"land"}, [])
 
@@ -80,26 +79,30 @@ def test_each_report_gives_its_values(parse):
 )
 def test_the_usual_names_units_and_marks(parse, titles, cells, expected):
     reading = parse(report(titles, cells))
-    assert values(reading) == approx(expected, abs=1e-9)
+    assert values(reading) == pytest.approx(expected, abs=1e-9)
     assert reading.warnings == []
 
 
 @pytest.mark.parametrize(("title", "cell"), [("RH", "50"), ("rh (%)", "0.5"), ("td (C)", "9.27")])
 def test_humidity_agrees_with_the_psychrometric_tables(parse, title, cell):
     found = values(parse(report(f"t (C),qfe (hPa),{title}", f"20,1000,{cell}")))
-    assert found["specific_humidity"] == approx(0.622 * 11.69 / (1000 - 0.378 * 11.69), rel=2e-3)
+    assert found["specific_humidity"] == pytest.approx(
+        0.622 * 11.69 / (1000 - 0.378 * 11.69), rel=2e-3
+    )
 
 
 @pytest.mark.parametrize(("title", "cell", "pa"), [("QNH", 1013.25, 89875), ("alti", 29.92, 89901)])
 def test_an_altimeter_setting_becomes_the_stations_pressure(parse, title, cell, pa):
     found = values(parse(report(title, cell).replace("432", "1000")))
-    assert found == approx({"surface_pressure": pa}, abs=10)  # the standard atmosphere at 1000 m
+    assert found == pytest.approx(
+        {"surface_pressure": pa}, abs=10
+    )  # the standard atmosphere at 1000 m
 
 
 @given(st.floats(0.1, 60), st.floats(0, 360))
 def test_a_wind_blows_from_its_direction(parse, speed, direction):
     u, v = parse(report("speed (m/s),direction", f"{speed},{direction}")).observations.value
-    assert complex(v, u) == approx(-speed * np.exp(1j * np.radians(direction)))
+    assert complex(v, u) == pytest.approx(-speed * np.exp(1j * np.radians(direction)))
 
 
 @pytest.mark.parametrize(
@@ -179,7 +182,7 @@ def test_a_setting_names_columns_and_marks(parse):
         "Kürzel,time,lat,lon,TL,P0 (kPa),FFX\nA,2011072506,4,2,10,96,x\nB,2011072506,4,3,-77,95,x\n"
     )
     found = parse(text, columns=columns, missing=[-77]).observations
-    assert found.value == approx([283.15, 96000, 95000])
+    assert found.value == pytest.approx([283.15, 96000, 95000])
     assert (found.station.tolist(), found.metadata) == (["A", "A", "B"], {})
     with pytest.raises(ValueError, match="did you mean temperature"):
         ObservationSettings(tables={"columns": {"TL": "temprature"}})
@@ -194,7 +197,7 @@ def test_positions_come_from_a_table_of_stations(parse):
     reading = parse(text, stations="list.csv")
     found = reading.observations
     assert (found.lat.tolist(), found.lon.tolist()) == ([51.5] * 2, [-0.25] * 2)
-    assert found.height == approx([30.48] * 2)
+    assert found.height == pytest.approx([30.48] * 2)
     assert set(found.time.astype(str)) == {"2011-07-25T06:00:00"}
     assert reading.damage == ["line 4: station 'X' is not in list.csv, so its position is unknown"]
     settings = ObservationSettings(tables={"stations": "list.csv"})
