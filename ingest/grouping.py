@@ -83,6 +83,11 @@ def levels(observations: Observations) -> Ints:
     return places(observations, np.where(np.isnan(observations.pressure), observations.height, 0))
 
 
+def seen_from_afar(observations: Observations) -> Mask:
+    """The rows whose operator may depend on their metadata: all but the conventional ones."""
+    return np.isin(observations.variable, _SEEN_FROM_AFAR) | observations.has_hofx
+
+
 def viewpoints(observations: Observations) -> Ints:
     """A key that tells apart the rays or beams through one place, by their metadata.
 
@@ -92,7 +97,7 @@ def viewpoints(observations: Observations) -> Ints:
     o = observations
     key = np.zeros(len(o), np.int64)
     if o.metadata:
-        rows = np.isin(o.variable, _SEEN_FROM_AFAR) | o.has_hofx
+        rows = seen_from_afar(o)
         key[rows] = group_key(*(o.metadata[name][rows] for name in sorted(o.metadata)))
     return key
 

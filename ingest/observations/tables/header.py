@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from opsda.ingest.observations.metadata import metadata_name
 from opsda.ingest.observations.tables import titles, vocabulary
-from opsda.ingest.observations.tables.titles import ATTACHED, HOFX, UNITS, Titles
+from opsda.ingest.observations.tables.titles import ATTACHED, HOFX, NAMED, UNITS, UNKNOWN, Titles
 from opsda.ingest.observations.tables.vocabulary import IGNORE, METADATA, key
 from opsda.support.errors import InputError
 
@@ -125,7 +125,7 @@ def _settle(place: str, cells: list[str], columns: list[Column], names: Titles) 
                 f"{column.title!r} is in the unknown unit {column.unit!r}; give it in {si}, "
                 f"or say what the column is in {SETTING}"
             )
-        if column.meaning == METADATA and column.rank == -1:
+        if column.meaning == METADATA and column.rank == UNKNOWN:
             _check_unknown(column, header)
     return header
 
@@ -134,7 +134,7 @@ def _in_context(column: Column, columns: list[Column], per_value: bool, names: T
     """Some titles mean one thing or another, by the columns beside them."""
     meanings, words = {c.meaning for c in columns}, {key(c.title) for c in columns}
     meaning, word = column.meaning, key(titles.split_brackets(column.title)[0])
-    if column.rank == -2:  # named in the settings
+    if column.rank == NAMED:
         return column
     if word in ("mm", "dd") and "year" in meanings:
         if word == "dd":

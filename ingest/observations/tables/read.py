@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from opsda.ingest.content import WORKBOOK_MAGIC, read_head, uncompressed
+from opsda.ingest.grouping import seen_from_afar
 from opsda.ingest.observations import metadata
 from opsda.ingest.observations.derive import derive, standard_pressure
 from opsda.ingest.observations.doubtful import Doubts
@@ -16,7 +17,17 @@ from opsda.ingest.observations.tables.header import SETTING, require_observation
 from opsda.ingest.observations.tables.places import Stations, read_places, read_stations
 from opsda.ingest.observations.tables.rows import read_delimited
 from opsda.ingest.observations.tables.table import Table
-from opsda.ingest.observations.tables.titles import ATTACHED, HOFX, TIMES, UNITS, Titles, to_si
+from opsda.ingest.observations.tables.titles import (
+    ATTACHED,
+    HOFX,
+    NUMBER,
+    TEXT,
+    TIMES,
+    UNITS,
+    UNKNOWN,
+    Titles,
+    to_si,
+)
 from opsda.ingest.observations.tables.values import Measures, read_values
 from opsda.ingest.observations.tables.vocabulary import IGNORE, METADATA
 from opsda.ingest.settings import ObservationSettings
@@ -139,9 +150,8 @@ class TableReader:
         if notes and not o.ok.any():
             damage, notes = damage + notes, []
         notes += table.notes + _reduced_to_sea_level(table, o)
-        return Reading(
-            kind, o, table.skipped, damage, notes, table.remarks, _understood(measures, o)
-        )
+        remarks = table.remarks + _unused(table, o)
+        return Reading(kind, o, table.skipped, damage, notes, remarks, _understood(measures, o))
 
 
 def _has_values(table: Table) -> bool:
@@ -187,6 +197,18 @@ def _reduced_to_sea_level(table: Table, o: Observations) -> list[str]:
         f"{table.header.place}: {column.title!r} is taken as station pressure, but is high for the "
         f'stations\' heights; if it is reduced, call it "sea_level_pressure" in {SETTING}'
     ]
+
+
+def _unused(table: Table, o: Observations) -> list[str]:
+    """Names the columns that nothing will read, since one may have been meant as a value."""
+    unknown = [
+        column.title
+        for column in table.header.all(METADATA)
+        if column.rank == UNKNOWN and column.unit.lower() not in (TEXT, NUMBER)
+    ]
+    if not unknown or seen_from_afar(o).any():
+        return []
+    return [f"{table.header.place}: columns not used: {', '.join(unknown[:10])}"]
 
 
 def _understood(measures: Measures, o: Observations) -> list[tuple[str, str]]:

@@ -13,6 +13,8 @@ from opsda.obs.quantities import entry_for
 
 TEXT, NUMBER = "text", "number"
 """In place of a unit, as in `serial (text)`, these make a column metadata of that kind."""
+NAMED, UNKNOWN = -2, -1
+"""The ranks of a title that the settings name, and of one that has no meaning."""
 HOFX = "hofx"
 ATTACHED = ("unit", "error", "qc")
 """Columns that say something of another column."""
@@ -41,7 +43,7 @@ class Title(NamedTuple):
     unit: str = ""
     of: str = ""
     """For one of `ATTACHED`, the meaning of the column that it belongs to, if the title says."""
-    rank: int = -1
+    rank: int = UNKNOWN
     """Of two titles with one meaning, that with the lower rank counts."""
 
 
@@ -81,7 +83,7 @@ class Titles:
         if (named := self._named.get(key(title)) or self._named.get(key(name))) is None:
             return self.guess(title)
         stated = unit and (not named.unit or _fits(unit, named.meaning))
-        return named._replace(unit=unit if stated else named.unit, rank=-2)
+        return named._replace(unit=unit if stated else named.unit, rank=NAMED)
 
     def quantity(self, word: str) -> Title:
         """The meaning of a word in a column of variables."""

@@ -80,7 +80,7 @@ def test_each_report_gives_its_values(parse):
 def test_the_usual_names_units_and_marks(parse, titles, cells, expected):
     reading = parse(report(titles, cells))
     assert values(reading) == pytest.approx(expected, abs=1e-9)
-    assert reading.warnings == []
+    assert reading.damage + reading.notes == []
 
 
 @pytest.mark.parametrize(("title", "cell"), [("RH", "50"), ("rh (%)", "0.5"), ("td (C)", "9.27")])
