@@ -52,6 +52,7 @@ def winter(
 
     from opsda.verify.experiments.winter.figures import draw
     from opsda.verify.experiments.winter.findings import findings, tables
+    from opsda.verify.experiments.winter.leads import score_leads
     from opsda.verify.experiments.winter.reanalysis import read_reanalysis
     from opsda.verify.experiments.winter.runs import cycle_month, read_sites
     from opsda.verify.experiments.winter.scores import score
@@ -63,11 +64,15 @@ def winter(
         run = cycle_month(output / "run", case, truth, sites, times, progress)
         scores = score(run, truth, times, progress)
         found = findings(scores, run.settings.model.ne)
-        results.save({"days": days, "findings": found, "scores": scores.summary()})
+        leads = score_leads(run, truth, scores, progress)
+        summaries = {"scores": scores.summary(), "leads": leads.summary()}
+        results.save({"days": days, "findings": found} | summaries)
         progress("drawing", 0)
         draw(results, run, truth, scores)
+        leads.draw(results)
     if as_json:
         click.echo(json.dumps({"findings": found}, indent=1))
         return
-    for line in *tables(scores, found), "", f"Figures, results.json and the run are in {output}.":
+    closing = f"Figures, results.json and the run are in {output}."
+    for line in *tables(scores, found), "", *leads.table(), "", closing:
         click.echo(printable(line))
