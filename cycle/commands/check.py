@@ -14,7 +14,8 @@ from opsda.support.terminal import directory_argument, printable, set_option
 def check(directory: Path, overrides: tuple[str, ...]) -> int:
     """Try the settings, files, grid and a short forecast, and say what is wrong.
 
-    Two members run for two hours, through the launcher if there is one. The run is left as it is.
+    Two members run for two hours (or two of cycle.slot), through the launcher if there is one.
+    The run is left as it is.
     """
     require_run(directory)
 

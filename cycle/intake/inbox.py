@@ -91,7 +91,7 @@ class Inbox:
         self._spool = run.directory / "spool"
         self._note = self._spool / "reading"
         cycle, reading = run.settings.cycle, run.settings.observations
-        shaping = str(cycle.start), str(cycle.interval), reading.gridded, reading.operators
+        shaping = str(cycle.start), str(cycle.interval), reading.reading_key(run.directory)
         self._key = f"{FORMAT} {__version__} {shaping!r}"
         self.arrivals = self._read_index()
         self.unfinished: list[str] = []

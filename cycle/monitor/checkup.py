@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -29,12 +30,11 @@ from opsda.support import files
 from opsda.support.arrays import Floats
 from opsda.support.blas import one_blas_thread
 from opsda.support.errors import OpsdaError, describe
-from opsda.support.times import HOUR, iso
+from opsda.support.times import HOUR, MINUTE, iso
 
 OK, WARNING, WRONG = "ok", "warning", "wrong"
 SCRATCH = "check"
 _MOST_FILES = 20
-_HOURS = 2
 RAIN = "precipitation"
 """A forecast may have it, though the analysis that is looked at has not."""
 
@@ -174,7 +174,8 @@ class Checkup:
             once = self.run.settings.model.model_copy(update={"retries": 0})
             run = Run(self.directory, self.run.settings.model_copy(update={"model": once}))
             model = replace(model, run=run, scratch=scratch)
-        times = [start.time + (n + 1) * HOUR for n in range(_HOURS)]
+        slot = self.run.settings.cycle.slot_length
+        times = [start.time + slot, start.time + 2 * slot]
         with one_blas_thread():
             *_, end = model.forecast(start, times)
         if not end.plausible_members().all():
@@ -188,7 +189,7 @@ class Checkup:
         name = leading_field(start.fields)
         change = np.sqrt(np.mean((end[name] - start[name]).astype(float) ** 2))
         size = with_unit(shown(name, change, ".2g"), name)
-        text = f"2 members ran for {_HOURS} h, and {name} changed by {size} RMS"
+        text = f"2 members ran for {_length(2 * slot)}, and {name} changed by {size} RMS"
         yield OK if change else WARNING, text
         if isinstance(model, CommandModel):
             yield from self._restart(scratch)
@@ -202,12 +203,17 @@ class Checkup:
         with open_dataset(restarts.restart_file(self.run, self.start.time, 1)) as given:
             lost = set(given.variables)
         (folder,) = restarts.work_folder(scratch, self.start.time).glob("001/*-1")
-        path = output_file(self.run, Attempt(1, folder), self.start.time, self.start.time + HOUR)
+        first = self.start.time + self.run.settings.cycle.slot_length
+        path = output_file(self.run, Attempt(1, folder), self.start.time, first)
         with open_dataset(path) as made:
             lost -= set(made.variables)
         if lost:
             names = ", ".join(sorted(lost)[:8])
             yield WARNING, f"the output lacks {names}; that at the analysis time is the next input"
+
+
+def _length(duration: timedelta) -> str:
+    return f"{duration // MINUTE} min" if duration % HOUR else f"{duration // HOUR} h"
 
 
 def _same(pair: Floats) -> bool:

@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Self
 
 from opsda.support.terminal import printable
-from opsda.support.times import iso, stamp
+from opsda.support.times import STAMP, iso, stamp
 
 LEVELS = ("INFO", "WARNING", "ERROR")
 MAX_BYTES = 10 << 20
 OLD_FILES = 9
 _NAME = "log/opsda.log"
-_LINE = re.compile(rf"(\S+Z) ({'|'.join(LEVELS)}) +(\d{{10}}|-) +(\S+) +(.*)")
+_LINE = re.compile(rf"(\S+Z) ({'|'.join(LEVELS)}) +({STAMP}|-) +(\S+) +(.*)")
 
 Clock = Callable[[], datetime]
 

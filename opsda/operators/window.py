@@ -1,4 +1,4 @@
-"""The fourth dimension: each observation meets the forecast of its own hour."""
+"""The fourth dimension: each observation meets the forecast of its own time."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -27,17 +27,21 @@ def window_number(times: Times, time: datetime, interval: timedelta) -> Ints:
     return -(-past_end // np.timedelta64(interval, "s"))
 
 
-def window_times(observations: Observations, time: datetime) -> list[datetime]:
-    """The hours at which a forecast is needed."""
-    return [
-        time + hour * HOUR for hour in np.union1d(nearest_hours(observations, time), [0]).tolist()
-    ]
+def window_times(
+    observations: Observations, time: datetime, slot: timedelta = HOUR
+) -> list[datetime]:
+    """Lists the times at which a forecast is needed: the analysis's, and each observed slot's."""
+    slots = np.union1d(nearest_slots(observations, time, slot), [0])
+    return [time + number * slot for number in slots.tolist()]
 
 
-def nearest_hours(observations: Observations, time: datetime) -> Ints:
-    """Rounds each observation's time to whole hours from the analysis."""
+def nearest_slots(observations: Observations, time: datetime, slot: timedelta = HOUR) -> Ints:
+    """Rounds each observation's time to whole slots from the analysis."""
     seconds = (observations.time - to_datetime64(time)) / np.timedelta64(1, "s")
-    return np.floor(np.nan_to_num(seconds) / 3600 + 0.5).astype(int)
+    return np.floor(np.nan_to_num(seconds) / slot.total_seconds() + 0.5).astype(int)
+
+
+nearest_hours = nearest_slots
 
 
 def forecast_through_window(
@@ -47,10 +51,11 @@ def forecast_through_window(
     time: datetime,
     observations: Observations,
     operators: Operators | None = None,
+    slot: timedelta = HOUR,
 ) -> tuple[Ensemble, Observations, Floats]:
     """Runs the model through the window, and gives what `observe_states` does."""
-    states = model.forecast(start, window_times(observations, time))
-    return observe_states(states, domain, time, observations, operators)
+    states = model.forecast(start, window_times(observations, time, slot))
+    return observe_states(states, domain, time, observations, operators, slot)
 
 
 def observe_states(
@@ -59,12 +64,13 @@ def observe_states(
     time: datetime,
     observations: Observations,
     operators: Operators | None = None,
+    slot: timedelta = HOUR,
 ) -> tuple[Ensemble, Observations, Floats]:
-    """Gives the background at `time`, and what `Operator.observe` does at each value's hour.
+    """Gives the background at `time`, and what `Operator.observe` does at each value's slot.
 
     `states` are at the `window_times`. Only one is held besides the background.
     """
-    hours = nearest_hours(observations, time)
+    slots = nearest_slots(observations, time, slot)
     qc, pressure = observations.qc.copy(), observations.pressure.copy()
     for number, ensemble in enumerate(states):
         if number == 0:
@@ -74,7 +80,7 @@ def observe_states(
             background = without_diagnosed(ensemble)
         # A member that has blown up must not decide what is below ground for the others.
         sound &= ensemble.plausible_members()
-        rows = np.flatnonzero(hours == (ensemble.time - time) // HOUR)
+        rows = np.flatnonzero(slots == (ensemble.time - time) / slot)
         if sound.any() and len(rows):
             kept = ensemble if sound.all() else ensemble.take(np.flatnonzero(sound))
             seen, values = Operator(domain, observations[rows]).observe(kept, operators, sound)

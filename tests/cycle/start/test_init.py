@@ -15,7 +15,7 @@ from support.runs import fingerprint
         (b"x", "--set ensemble.members=1", "ensemble.members is 1"),
         (b"x", "--set ensemble.member=4", "did you mean members"),
         (b"x", "--set members", "section.key=value"),
-        (b"x", "--set cycle.start=2021-01-01T00:30", "on the hour"),
+        (b"x", "--set cycle.start=2021-01-01T00:30:10", "on a whole minute"),
         (b"x", "--preset warm-stop", "cold-start"),
     ],
     ids=range(9),
