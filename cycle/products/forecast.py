@@ -16,9 +16,9 @@ from opsda.cycle.products.charts.page import PAGE, PICTURES
 from opsda.cycle.products.fields import product_records, with_first_records
 from opsda.cycle.products.grid import product_axes
 from opsda.cycle.products.long_forecast import LongForecast
-from opsda.cycle.products.points import POINTS
 from opsda.cycle.products.request import make_request
 from opsda.cycle.products.series import Series
+from opsda.cycle.products.writers.points import POINTS
 from opsda.cycle.store.run import ANALYSIS, Run
 from opsda.cycle.store.states import read_state
 from opsda.parallel import communicator

@@ -127,6 +127,7 @@ class ProductMaker:
             )
             for name, each in levels.items()
         ]
+        fields.sort(key=lambda field: field.record.at_surface)
         return Product(
             analysis_time,
             part.time,

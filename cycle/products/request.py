@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from opsda.cycle.products.grib import MAX_MEMBERS
 from opsda.cycle.products.places import Place, read_places
 from opsda.cycle.products.thresholds import Threshold
+from opsda.cycle.products.writers.grib import MAX_MEMBERS
 from opsda.cycle.settings.products import ProductSettings
 from opsda.cycle.store.run import Run
 from opsda.grids.mesh import Mesh

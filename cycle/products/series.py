@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from opsda.cycle.products.grib import write_grib2
-from opsda.cycle.products.netcdf import write_netcdf
-from opsda.cycle.products.points import POINTS, append_points
 from opsda.cycle.products.product import Product, ProductMaker
 from opsda.cycle.products.request import Request
+from opsda.cycle.products.writers.grib import write_grib2
+from opsda.cycle.products.writers.netcdf import write_netcdf
+from opsda.cycle.products.writers.points import POINTS, append_points
+from opsda.parallel import communicator
 from opsda.parallel.decomposition import Decomposition
 from opsda.state.ensemble import Ensemble
 from opsda.support.times import HOUR
@@ -48,7 +49,8 @@ class Series:
 
     def add(self, part: Ensemble, stem: str | None = None) -> bool:
         """Writes one time from this rank's columns. Returns False if too few members are sound."""
-        hours, sound = (part.time - self._start) // HOUR, np.flatnonzero(part.plausible_members())
+        hours = (part.time - self._start) // HOUR
+        sound = np.flatnonzero(np.all(communicator.allgather(part.plausible_members()), axis=0))
         if len(sound) < part.members:
             outcome = "its product leaves them out" if len(sound) > 1 else "it has no product"
             text = f"{part.members - len(sound)} members blew up within {hours} h"

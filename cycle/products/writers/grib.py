@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opsda.cycle.products.netcdf import height_above_ground, plain_name
 from opsda.cycle.products.product import Product, ProductField
 from opsda.cycle.products.thresholds import Threshold
+from opsda.cycle.products.writers.netcdf import height_above_ground, plain_name
 from opsda.state.fields import Field
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
