@@ -113,7 +113,10 @@ if __name__ == "__main__":
     setup(
         packages=[package for package, _ in find("__init__.py")],
         package_dir=FOLDERS,
-        package_data={"": ["*.pyi", "py.typed", "*.html", "*.css"], "opsda.etc": ["*", "*/*"]},
+        package_data={
+            "": ["*.pyi", "py.typed", "*.html", "*.css", "*.js"],
+            "opsda.etc": ["*", "*/*"],
+        },
         exclude_package_data={"": ["*.pyc"]},
         include_package_data=False,
         ext_modules=[extension for extension, _ in kernels()],

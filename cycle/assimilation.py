@@ -12,6 +12,7 @@ import numpy as np
 
 from opsda.cycle.carried.inflation import Inflation
 from opsda.cycle.carried.model_bias import ModelBias
+from opsda.cycle.carried.observation_bias import Correction, ObservationBias
 from opsda.cycle.carried.states import Carried
 from opsda.cycle.monitor.stages import Stages
 from opsda.cycle.rules import FilterRules, localization  # noqa: F401
@@ -47,10 +48,15 @@ class Analysis:
     feedback: Feedback
     updates: list[Update]
     """One, or more when the cycle runs in place."""
-    inflation: Inflation
     carried: Carried
     """For the next analysis."""
     warnings: list[str]
+
+    @property
+    def inflation(self) -> Inflation:
+        """The factors that it used, and those for the next."""
+        assert self.carried.inflation
+        return self.carried.inflation
 
 
 def assimilate_window(
@@ -66,41 +72,91 @@ def assimilate_window(
 
     `keep` is shown the background once it is screened, which is the last chance to store it.
     """
-    stages, seed, time = stages or Stages(), rules.settings.ensemble.seed, background.ensemble.time
+    stages = stages or Stages()
     with stages("screen"):
         before = _moments(background.ensemble)
-        observations, warnings = rules.screen.against_background(
-            background.observations, background.predicted, time
-        )
-        background = replace(background, observations=observations)
+        background, correction = _correct_bias(background, before.mean, carried, rules)
+        background, warnings = _screen(background, rules)
         keep(background)
     with stages("analysis"):
         factor, updates = _inflation_factor(background, carried, rules), list[Update]()
         last = (iterate or _once)(background, lambda b: updates.append(rules.update(b, factor)))
-        warnings += rules.recentre(last.ensemble)
-        if rules.inflation.additive and observations.ok.any():
-            random = generator(seed, time, "additive inflation")
-            last.ensemble.add_noise(rules.inflation.additive, random)
-        # Later iterations have seen the observations already, and say nothing of the spread.
-        first, final = updates[0], updates[-1].analysed
-        analysed = np.where(np.isnan(final), first.analysed, final)
-        feedback = compare(observations, background.predicted, analysed, seed, time)
-        inflation = Inflation.after(factor, first.innovations, rules.inflation)
-        after = _moments(last.ensemble)
-        learned = Carried(inflation)
-        if rules.settings.model_bias.correct:
-            is_informative = bool(observations.ok.any()) and len(updates) == 1
-            bias = (carried.model_bias or ModelBias()).advanced(
-                last.ensemble.domain,
-                difference(after.mean, before.mean),
-                is_informative,
-                rules.settings.cycle.interval,
-                rules.settings.model_bias,
-            )
-            learned = replace(learned, model_bias=bias)
-    return Analysis(
-        last.ensemble, last.start, before, after, feedback, updates, inflation, learned, warnings
+        warnings += _finish(last, background, rules) + (correction.warnings if correction else [])
+        analysis = Analysis(
+            last.ensemble,
+            last.start,
+            before,
+            _moments(last.ensemble),
+            _feedback(background, updates, rules),
+            updates,
+            # Later iterations have seen the observations already, and say nothing of the spread.
+            Carried(Inflation.after(factor, updates[0].innovations, rules.inflation)),
+            warnings,
+        )
+        return _learn_biases(analysis, correction, carried, rules)
+
+
+def _correct_bias(
+    background: Background[Any], mean: Ensemble, carried: Carried, rules: FilterRules
+) -> tuple[Background[Any], Correction | None]:
+    if not rules.settings.bias.is_on:
+        return background, None
+    correction = (carried.observation_bias or ObservationBias()).correction(
+        background.observations, background.ensemble.domain, mean, rules.settings
     )
+    predicted = background.predicted + correction.bias[:, None]
+    return replace(background, predicted=predicted, bias=correction.bias), correction
+
+
+def _screen(background: Background[Any], rules: FilterRules) -> tuple[Background[Any], list[str]]:
+    observations, warnings = rules.screen.against_background(
+        background.observations, background.predicted, background.ensemble.time
+    )
+    return replace(background, observations=observations), warnings + rules.unmatched(observations)
+
+
+def _finish(analysed: Background[Any], first: Background[Any], rules: FilterRules) -> list[str]:
+    """Recentres the analysis, and adds additive inflation. Returns warnings."""
+    ensemble = analysed.ensemble
+    warnings = rules.recentre(ensemble)
+    if rules.inflation.additive and first.observations.ok.any():
+        random = generator(rules.settings.ensemble.seed, ensemble.time, "additive inflation")
+        ensemble.add_noise(rules.inflation.additive, random)
+    return warnings
+
+
+def _feedback(background: Background[Any], updates: list[Update], rules: FilterRules) -> Feedback:
+    first, final = updates[0].analysed, updates[-1].analysed
+    feedback = compare(
+        background.observations,
+        background.predicted,
+        np.where(np.isnan(final), first, final),
+        rules.settings.ensemble.seed,
+        background.ensemble.time,
+    )
+    return replace(feedback, bias=background.bias)
+
+
+def _learn_biases(
+    analysis: Analysis, correction: Correction | None, old: Carried, rules: FilterRules
+) -> Analysis:
+    new, settings, ensemble = analysis.carried, rules.settings, analysis.ensemble
+    if settings.model_bias.correct:
+        is_informative = analysis.feedback.observations.ok.any() and len(analysis.updates) == 1
+        model_bias = (old.model_bias or ModelBias()).advanced(
+            ensemble.domain,
+            difference(analysis.after.mean, analysis.before.mean),
+            bool(is_informative),
+            settings.cycle.interval,
+            settings.model_bias,
+        )
+        new = replace(new, model_bias=model_bias)
+    if correction:
+        observation_bias = (old.observation_bias or ObservationBias()).advanced(
+            correction, analysis.feedback, ensemble.time, settings
+        )
+        new = replace(new, observation_bias=observation_bias)
+    return replace(analysis, carried=new)
 
 
 def _moments(ensemble: Any) -> Moments:

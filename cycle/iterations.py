@@ -52,7 +52,9 @@ class RunningInPlace:
         background = self.forecast(start, before.observations)
         lost = np.asarray(~np.isfinite(background.predicted).all(axis=1))
         observations = background.observations.reject(lost, QC.NOT_FINITE)
-        return replace(background, observations=observations, start=start)
+        if before.bias is not None:
+            background.predicted[...] += before.bias[:, None]
+        return replace(background, observations=observations, start=start, bias=before.bias)
 
     def _misfit(self, forecast: Forecast) -> float:
         """The mean square of O−F in units of the error. Infinite if a member blew up."""

@@ -10,7 +10,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from opsda.cycle.assimilation import assimilate_window
+from opsda.cycle.assimilation import Analysis, assimilate_window
 from opsda.cycle.carried.states import Carried, wanted
 from opsda.cycle.land.analysis import log_water
 from opsda.cycle.land.offline import LandMembers, is_land
@@ -33,8 +33,6 @@ from opsda.support import files
 from opsda.support.errors import InputError, OpsdaError
 from opsda.support.terminal import Progress, silent
 from opsda.support.times import iso
-
-NOTHING_USED = "no observation was assimilated, so the analysis is the background"
 
 
 @dataclass(frozen=True)
@@ -78,9 +76,8 @@ class SingleAnalysis:
                 members.write(analysis, folder)
                 records.write_records(folder / RECORDS, analysis)
             summary = records.summarise(analysis, self.settings)
-            warnings = [*members.warnings, *analysis.warnings, *self._left_over(folder)]
-            if not analysis.feedback.observations.ok.any():
-                warnings.append(NOTHING_USED)
+            warnings = members.warnings + concerns_of(analysis, summary) + self._left_over(folder)
+            summary["tables"] = {path.name: sha256(path) for path in members.rules.screen.files}
             summary["outputs"] = sorted(p.name for p in folder.iterdir() if p.name != RECORDS)
             summary["members"], summary["rebuilt_members"] = count, []
             summary["inputs"] = [{"file": str(p), "sha256": sha256(p)} for p in self.observations]
@@ -177,6 +174,14 @@ class SingleAnalysis:
                 *path.resolve().parents,
             } & written:
                 raise InputError(f"{path}: would be overwritten; give --output another directory")
+
+
+def concerns_of(analysis: Analysis, summary: Summary) -> list[str]:
+    """Lists the warnings of an analysis that has no earlier ones to be compared with."""
+    warnings = list(analysis.warnings)
+    if not analysis.feedback.observations.ok.any():
+        warnings.append("no observation was assimilated, so the analysis is the background")
+    return warnings
 
 
 @contextmanager

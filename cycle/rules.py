@@ -12,13 +12,16 @@ from opsda.cycle.outside import files_matching, read_outside, valid_at
 from opsda.cycle.settings import FilterSettings
 from opsda.cycle.settings.filter import InflationSettings, LocalizationSettings
 from opsda.grids.sphere import unit_vectors
+from opsda.ingest.platforms import PLATFORMS
 from opsda.ingest.qc.screening import Screen
 from opsda.letkf.analysis import Method
 from opsda.letkf.localization import Localization
 from opsda.letkf.subsets import on_mesh
 from opsda.methods.recentring import shift_to
+from opsda.methods.selection import Rule
 from opsda.methods.update import Update
 from opsda.obs.observations import Observations
+from opsda.obs.quantities import OBSERVED
 from opsda.operators.own import Operators, load_operators, reach
 from opsda.parallel import communicator
 from opsda.parallel.decomposition import Decomposition, share_columns
@@ -73,9 +76,14 @@ class FilterRules:
             solver=rules.analysis.solver,
             threads=rules.analysis.threads,
         )
-        seen, progress = background.observations, partial(self.progress, "analysis")
         return background.ensemble.update(
-            seen, background.predicted, inflation, method, background.start, progress
+            background.observations,
+            background.predicted,
+            inflation,
+            method,
+            local_rules(rules.localization),
+            background.start,
+            partial(self.progress, "analysis"),
         )
 
     def recentre(self, ensemble: SharedEnsemble) -> list[str]:
@@ -95,6 +103,18 @@ class FilterRules:
         ensemble.shift(shift_to(domain, mean, outside.state, rules.centre_weight, outside.top))
         return []
 
+    def unmatched(self, observations: Observations) -> list[str]:
+        """Warns of a name in localization.by that is neither known nor that of any observation."""
+        known = {*PLATFORMS, *OBSERVED}
+        return [
+            f"localization.by names {name!r}, but no observation has that platform or variable"
+            for key in self.settings.localization.by
+            for name in key.split("/")
+            if name not in known
+            and len(observations)
+            and not Rule((name,)).rows(observations).any()
+        ]
+
     def decompose(self, domain: Domain, observations: Observations) -> Decomposition:
         """Shares the columns out among the ranks, by the work that these observations make."""
         grid, coverage = domain.grid, self.settings.analysis.weight_coverage
@@ -110,6 +130,18 @@ class FilterRules:
 def localization(widths: LocalizationSettings) -> Localization:
     """The localization of these settings, in metres on the Earth."""
     return Localization(1000 * widths.horizontal_km, widths.vertical_lnp, EARTH_RADIUS)
+
+
+def local_rules(widths: LocalizationSettings) -> list[Rule]:
+    """Lists the rules of these settings: the one for all, and then the ever more particular."""
+    by_names = {tuple(key.split("/")): rule for key, rule in widths.by.items()}
+    rules = [Rule((), 1000 * widths.horizontal_km, widths.vertical_lnp)]
+    for names in sorted(by_names, key=lambda names: (len(names), names[0] not in PLATFORMS, names)):
+        own = by_names[names]
+        horizontal = own.horizontal_km and 1000 * own.horizontal_km
+        fields = None if own.fields is None else tuple(own.fields)
+        rules.append(Rule(names, horizontal, own.vertical_lnp, fields))
+    return rules
 
 
 def cautions(domain: Domain, settings: FilterSettings) -> list[str]:

@@ -16,6 +16,7 @@ from opsda.cycle.iterations import RunningInPlace
 from opsda.cycle.models.forecasts import Forecast, read_shared
 from opsda.cycle.models.initialization import is_incremental, window_start
 from opsda.cycle.models.restarts import keep_restarts
+from opsda.cycle.models.sea import renew_sea
 from opsda.cycle.monitor import health
 from opsda.cycle.monitor.health import Concern
 from opsda.cycle.monitor.log import Log
@@ -103,7 +104,8 @@ class Cycle:
     def forecast(self, observations: Observations) -> Background[Any]:
         """Reads what the last cycle left, and forecasts from it through this cycle's window."""
         settings, path = self.run.settings, self.run.file(self.previous, ANALYSIS)
-        domain = read_domain(path)
+        domain, warnings = renew_sea(self.run, read_domain(path), self.time, self.log)
+        self.concerns += [Concern("input", text) for text in warnings]
         self.carried = Carried.of_cycle(self.run, self.previous, domain)
         self.decomposition = self.rules.decompose(domain, observations)
         self.concerns += [Concern("coverage", text) for text in cautions(domain, settings)]

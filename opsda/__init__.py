@@ -11,6 +11,7 @@ from opsda.support.moved import MovedModules
 
 if TYPE_CHECKING:
     from opsda import letkf
+    from opsda.cycle.in_memory import analyse
     from opsda.grids.cubed_sphere import CubedSphere
     from opsda.grids.mesh import Mesh
     from opsda.grids.vertical import HybridLevels
@@ -30,6 +31,7 @@ __all__ = [
     "Mesh",
     "Observations",
     "Variable",
+    "analyse",
     "feedback_table",
     "letkf",
     "read_observations",
@@ -44,6 +46,7 @@ _HOMES = {
     "Mesh": "grids.mesh",
     "Observations": "obs.observations",
     "Variable": "obs.observations",
+    "analyse": "cycle.in_memory",
     "feedback_table": "ingest.observations.for_scripts",
     "read_observations": "ingest.observations.for_scripts",
 }

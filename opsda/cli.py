@@ -17,6 +17,7 @@ COMMANDS = {
     "init": "opsda.cycle.commands.init",
     "check": "opsda.cycle.commands.check",
     "cycle": "opsda.cycle.commands.cycle",
+    "forecast": "opsda.cycle.commands.forecast",
     "status": "opsda.cycle.commands.status",
     "log": "opsda.cycle.commands.log",
     "explain": "opsda.cycle.commands.explain",
@@ -26,6 +27,8 @@ COMMANDS = {
     "analyse": "opsda.cycle.commands.analyse",
     "verify": "opsda.verify.commands.verify",
     "impact": "opsda.verify.commands.impact",
+    "stations": "opsda.verify.commands.stations",
+    "tune": "opsda.verify.commands.tune",
     "report": "opsda.verify.commands.report",
     "experiment": "opsda.verify.commands.experiment",
 }

@@ -12,8 +12,9 @@ from typing import Any, Self
 
 from opsda.cycle.carried.inflation import Inflation
 from opsda.cycle.carried.model_bias import Corrected, ModelBias
+from opsda.cycle.carried.observation_bias import ObservationBias
 from opsda.cycle.settings import FilterSettings
-from opsda.cycle.store.run import INFLATION, MODEL_BIAS, Run
+from opsda.cycle.store.run import INFLATION, MODEL_BIAS, OBSERVATION_BIAS, Run
 from opsda.cycle.store.states import create_stored, open_stored
 from opsda.cycle.store.stored_domain import get_domain
 from opsda.parallel.observing import Source
@@ -23,6 +24,7 @@ from opsda.support.errors import InputError
 STATES: dict[str, tuple[str, Any]] = {
     INFLATION: ("inflation", Inflation),
     MODEL_BIAS: ("model_bias", ModelBias),
+    OBSERVATION_BIAS: ("observation_bias", ObservationBias),
 }
 """By the name of its file: each state's attribute of `Carried`, and its class."""
 
@@ -33,6 +35,7 @@ class Carried:
 
     inflation: Inflation | None = None
     model_bias: ModelBias | None = None
+    observation_bias: ObservationBias | None = None
 
     @classmethod
     def read(cls, paths: Mapping[str, Path], domain: Domain) -> Self:
@@ -73,5 +76,9 @@ class Carried:
 
 def wanted(settings: FilterSettings) -> list[str]:
     """Names the files whose states these settings carry on."""
-    is_on = {INFLATION: settings.inflation.adaptive_sd > 0, MODEL_BIAS: settings.model_bias.correct}
+    is_on = {
+        INFLATION: settings.inflation.adaptive_sd > 0,
+        MODEL_BIAS: settings.model_bias.correct,
+        OBSERVATION_BIAS: settings.bias.is_on,
+    }
     return [name for name in STATES if is_on[name]]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from opsda.cycle.settings import OfflineSettings
+from opsda.cycle.settings import UNCARRIED, OfflineSettings
 from opsda.cycle.settings.settings_file import read_tables
 from opsda.ingest.text import doubtful_names
 from opsda.support.errors import InputError
@@ -86,8 +86,7 @@ def analyse(
     else untouched. feedback.nc goes beside them, and DIR/records has what explain, verify and
     report read.
     """
-    # A single analysis has no next one to adapt for, unless its user carries the file across.
-    tables: Tables = {} if inflation or previous else {"inflation": {"adaptive_sd": 0.0}}
+    tables: Tables = {} if inflation or previous else UNCARRIED
     if settings_path:
         tables = merge(tables, read_tables(settings_path))
     if centre:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from opsda.cycle.impact.ledger import BACKGROUND_MEAN
 from opsda.cycle.impact.slabs import in_turns, part_of, slabs
 from opsda.cycle.models.forecasts import own_records
-from opsda.cycle.rules import localization
+from opsda.cycle.rules import local_rules, localization
 from opsda.cycle.settings.filter import InflationSettings, LocalizationSettings
 from opsda.cycle.store.run import ANALYSIS, BACKGROUND, FEEDBACK, INFLATION, Run
 from opsda.cycle.store.states import read_state, read_variable, state_writer
@@ -35,8 +35,8 @@ class Analysed:
         self.run, self.time = run, time
         then = run.summary(time)["settings"]
         self.rules = InflationSettings(**then["inflation"])
-        widths = localization(LocalizationSettings(**then["localization"]))
-        self.method = Method(widths, threads=run.settings.analysis.threads)
+        widths = LocalizationSettings(**then["localization"])
+        self.method = Method(localization(widths), threads=run.settings.analysis.threads)
         self.observations, self.groups = read_feedback(run.file(time, FEEDBACK))
         self.used = self.observations[self.observations.ok]
         self.background = run.file(time, BACKGROUND)
@@ -44,7 +44,7 @@ class Analysed:
         self.points = grid_points(self.domain, mean)
         pressure = Operator(self.domain, self.used)(mean).pressure
         self.local_obs = local_observations(
-            self.used, read_variable(self.background, "hofx"), pressure
+            self.used, read_variable(self.background, "hofx"), pressure, local_rules(widths)
         )
 
     @property

@@ -73,6 +73,8 @@ def refusal(summary: Summary) -> str | None:
             "it ran in place (analysis.max_iterations), and the estimate holds only for an "
             "analysis that uses each observation once"
         )
+    if any("fields" in rule for rule in summary["settings"]["localization"].get("by", {}).values()):
+        return "some observations update only some fields (localization.by), which it cannot follow"
     if not any(reasons.get("ok") for reasons in summary["counts"].values()):
         return "it assimilated no observation"
     return None

@@ -112,7 +112,14 @@ class Impact:
         if self.settings.localization == "advected":
             centres = carried(analysed.domain, centres, forecasts.means, self.settings.wind_share)
         perturbations = analysed.perturbations()
-        return Sources(centres, perturbations, analysed.innovation, used.error, localization)
+        return Sources(
+            centres,
+            perturbations,
+            analysed.innovation,
+            used.error,
+            localization,
+            analysed.local_obs.widths,
+        )
 
     def add_up(
         self, sources: Sources, points: Points, members: Path, change: ErrorChange

@@ -1,12 +1,12 @@
 """Every setting of a run. Needs no NumPy, so that a call with nothing due returns at once."""
 
 from datetime import datetime
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from opsda.cycle.settings.alerts import AlertSettings
-from opsda.cycle.settings.bias import ModelBiasSettings
+from opsda.cycle.settings.bias import BiasSettings, ModelBiasSettings
 from opsda.cycle.settings.filter import AnalysisSettings, InflationSettings, LocalizationSettings
 from opsda.cycle.settings.impact import ImpactSettings
 from opsda.cycle.settings.incoming import IncomingSettings
@@ -18,7 +18,7 @@ from opsda.cycle.settings.realms import Realm, realm_of
 from opsda.cycle.settings.schedule import CycleSettings, WindowSettings
 from opsda.cycle.settings.verify import VerifySettings
 from opsda.ingest.members.settings import FileSettings
-from opsda.ingest.qc.settings import QCSettings
+from opsda.ingest.qc.settings import QCSettings, RunQCSettings
 from opsda.ingest.settings import ObservationSettings
 from opsda.support.settings import Section
 
@@ -58,11 +58,14 @@ class FilterSettings(Section):
     localization: LocalizationSettings = LocalizationSettings()
     inflation: InflationSettings = InflationSettings()
     analysis: AnalysisSettings = AnalysisSettings()
+    bias: BiasSettings = BiasSettings()
     model_bias: ModelBiasSettings = ModelBiasSettings()
     files: FileSettings = FileSettings()
     land: LandSettings = LandSettings()
 
 
+UNCARRIED: dict[str, Any] = {"inflation": {"adaptive_sd": 0.0}}
+"""The defaults of a single analysis that has no next one to adapt for."""
 _NEED_A_MODEL = "max_iterations", "iteration_", "initialization"
 
 
@@ -86,6 +89,7 @@ class Settings(FilterSettings):
     cycle: CycleSettings = CycleSettings()
     ensemble: EnsembleSettings = EnsembleSettings()
     observations: IncomingSettings = IncomingSettings()
+    qc: RunQCSettings = RunQCSettings()
     model: ModelSettings = ModelSettings()
     launcher: LauncherSettings = LauncherSettings()
     products: ProductSettings = ProductSettings()
@@ -136,6 +140,7 @@ FIXED = {
     "model.kind": "the stored ensemble is that model's",
     "model.ne": "the stored ensemble is on that grid",
     "model.levels": "the stored ensemble is on those levels",
+    "model.physics": "the stored ensemble has the ground of that physics",
     **dict.fromkeys(
         ("files.extra", "files.extra_positive", "files.pressure"),
         "the stored ensemble has those variables",

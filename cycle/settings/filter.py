@@ -1,11 +1,23 @@
 """The settings of [localization], [inflation] and [analysis]."""
 
 from math import inf
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from opsda.support.settings import ListOf, Name, Section
+
+
+class LocalRule(Section):
+    """The localization of some observations. What it does not set is as for the others."""
+
+    horizontal_km: float | None = Field(None, gt=0)
+    vertical_lnp: float | None = Field(None, gt=0)
+    fields: ListOf[Name] | None = None
+
+    @model_serializer
+    def _as_given(self) -> dict[str, Any]:
+        return {name: value for name, value in self if value is not None}
 
 
 class LocalizationSettings(Section):
@@ -13,6 +25,12 @@ class LocalizationSettings(Section):
 
     horizontal_km: float = Field(500.0, gt=0, description="σ in great-circle distance.")
     vertical_lnp: float = Field(0.2, gt=0, description="σ in ln(pressure).")
+    by: dict[Annotated[str, Field(pattern=r"^\w+(/\w+)?$")], LocalRule] = Field(
+        {},
+        description="Other widths for a platform, a variable or a platform/variable, and the only "
+        'fields that they update, as in {radar = {horizontal_km = 6}, "ship/temperature" = '
+        '{fields = ["temperature"]}}.',
+    )
 
 
 class InflationSettings(Section):

@@ -12,6 +12,7 @@ _ATMOSPHERIC = (
     "localization.",
     "inflation.",
     "files.",
+    "bias.",
     "model_bias.",
     "analysis.centre",
     "analysis.initialization",

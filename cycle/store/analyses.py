@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from opsda.cycle.settings import FilterSettings, Settings
 from opsda.cycle.store.run import SETTINGS, SUMMARY, Run, read_summary
 from opsda.support.errors import InputError
-from opsda.support.settings import resolve
+from opsda.support.settings import merge, resolve
 from opsda.support.times import iso, parse_time
 
 RECORDS = "records"
@@ -61,13 +60,15 @@ def open_run(paths: Sequence[Path], overrides: Sequence[str] = ()) -> Run:
             raise InputError(f"{path}: has the analysis of {iso(time)}, as {folders[time]} has")
     last = folders[max(folders)]
     summary = read_summary(last / RECORDS / SUMMARY)
-    tables: dict[str, Any] = summary["settings"]
-    # The members' model is not ours to run, so none of its settings need agree with [files].
-    filtering = resolve(FilterSettings, tables, str(last / RECORDS / SUMMARY))
-    kind = "soil" if "water" in summary else "primitive"
-    shared = {name: tables[name] for name in ("cycle", "observations")}
-    shared |= {"ensemble": tables["ensemble"] | {"members": summary["members"]}}
-    shared |= {"cycle": tables["cycle"] | {"start": min(folders) - filtering.cycle.interval}}
-    settings = resolve(Settings, shared | {"model": {"kind": kind}}, str(last), overrides)
-    rest = {name: section for name, section in filtering if name not in shared}
-    return Analyses(around or last, settings.model_copy(update=rest), folders)
+    filtering = resolve(FilterSettings, summary["settings"], str(last / RECORDS / SUMMARY))
+    tables = merge(
+        summary["settings"],
+        {
+            "cycle": {"start": min(folders) - filtering.cycle.interval},
+            "ensemble": {"members": summary["members"]},
+            "model": {"kind": "soil" if "water" in summary else "primitive"},
+        },
+    )
+    del tables["files"]  # a run would need a model to go with it
+    settings = resolve(Settings, tables, str(last), overrides)
+    return Analyses(around or last, settings.model_copy(update={"files": filtering.files}), folders)

@@ -34,7 +34,8 @@ INFLATION = "inflation.nc"
 PRODUCTS = "products"
 MODEL_BIAS = "model_bias.nc"
 WINDOW_START = "window_start.nc"
-CARRIED = INFLATION, MODEL_BIAS
+OBSERVATION_BIAS = "observation_bias.nc"
+CARRIED = INFLATION, MODEL_BIAS, OBSERVATION_BIAS
 """The files that a cycle hands to the next, besides its analysis."""
 
 

@@ -71,13 +71,14 @@ cdef class GridSum:
         network, envelopes = sources.network, sources.envelopes
         cdef const double[:, ::1] rows = sources.rows, sites = network.positions
         cdef const double[::1] height = network.height
+        cdef const double[::1] horizontal = network.horizontal, vertical = network.vertical
         cdef const int[::1] site = network.site, kind
         cdef const float[:, :, :, :, ::1] factors
         cdef const unsigned char[:, :, ::1] reached
         self.kept = sources
         self.network = Network(
             &rows[0, 0], NULL, &height[0], &site[0], &sites[0, 0], network.localization.radius,
-            network.localization.horizontal_reach / 2, network.localization.vertical_reach / 2,
+            &horizontal[0], &vertical[0], network.vertical.max(),
         )
         if envelopes is not None:
             factors, reached, kind = envelopes.factors, envelopes.reached, sources.kind
@@ -162,25 +163,27 @@ cdef class GridSum:
         self, Py_ssize_t column, const Hits* hits, double* blend, double* totals
     ) noexcept nogil:
         """Observations at one height see the same blend of levels, so it is made once."""
-        cdef double term, total = 0
+        cdef const double* vertical = self.network.vertical
+        cdef double term, total = 0, depth = 0
         cdef int i
         cdef Py_ssize_t index
         for i in range(hits.count):
-            if i == 0 or hits.height[i] != hits.height[i - 1]:
-                self.blend_levels(column, hits.height[i], blend)
             index = hits.index[i]
+            if i == 0 or hits.height[i] != hits.height[i - 1] or vertical[index] != depth:
+                depth = vertical[index]
+                self.blend_levels(column, hits.height[i], depth, blend)
             term = hits.weight[i] * dot(self.network.rows + index * self.width, blend, self.width)
             totals[index] += term
             total += term
         self.by_column[column] = total
 
     cdef inline void blend_levels(
-        self, Py_ssize_t column, double height, double* blend
+        self, Py_ssize_t column, double height, double depth, double* blend
     ) noexcept nogil:
         """A value with no height reaches every level."""
         cdef const double* heights = &self.heights[column, 0]
         cdef const doubles* level_row
-        cdef double z, inverse = 1 / self.network.vertical
+        cdef double z, inverse = 1 / depth
         cdef doubles weight
         cdef int level, k, vectors = self.width // DOUBLE_LANES
         memset(blend, 0, self.width * sizeof(double))

@@ -1,4 +1,6 @@
-"""The estimate itself. Like the filter, it sees points and no grid.
+"""The estimate itself: EFSO, the ensemble forecast's sensitivity to observations.
+
+Like the filter, it sees points and no grid.
 
 Jᵢ = dᵢ / (2(K−1) rᵢ) · Σⱼ ℓᵢⱼ Yᵃᵢ · zⱼ        zⱼ = Xᶠⱼ Cⱼ (e₀ + e₋₁)ⱼ
 """
@@ -65,20 +67,22 @@ class Sources:
         innovation: Floats,
         error: Floats,
         localization: Localization | Envelopes,
+        widths: Floats | None = None,
     ) -> None:
         self.members = perturbations.shape[1]
         if isinstance(localization, Envelopes):
             points = placed(points)
-        self.order = np.argsort(points.height, kind="stable")
+        by_depth = [] if widths is None or isinstance(localization, Envelopes) else [widths[:, 1]]
+        self.order = np.lexsort([*by_depth, points.height])  # as the network's
         self.envelopes = None
         if isinstance(localization, Envelopes):
-            self.envelopes = localization
+            self.envelopes, widths = localization, None
             self.kind = localization.kind[self.order].astype(np.int32)
             if not 0 <= self.kind.min() <= self.kind.max() < len(localization.factors):
                 raise ValueError("an observation is of a kind that has no envelope")
             localization = Localization(localization.reach / REACH, radius=localization.radius)
         self.network = Network(
-            LocalObservations(points, perturbations, innovation, error), localization
+            LocalObservations(points, perturbations, innovation, error, widths), localization
         )
         gain = innovation / (2 * (self.members - 1) * np.square(error, dtype=float))
         self.rows = _padded(gain[self.order, None] * self.network.rows[:, : self.members])

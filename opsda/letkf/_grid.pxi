@@ -60,8 +60,9 @@ cdef class ColumnSolver:
             <int*>address(network.site),
             <double*>address(network.positions),
             network.localization.radius,
-            network.localization.horizontal_reach / 2,
-            network.localization.vertical_reach / 2,
+            <double*>address(network.horizontal),
+            <double*>address(network.vertical),
+            network.vertical.max(),
         )
         self.hits = <Hits**>space.zeros(space.threads * sizeof(Hits*))
         self.columns = <Column**>space.zeros(space.threads * sizeof(Column*))

@@ -1,15 +1,16 @@
 # Which observations are within reach of a column.
 
 cdef struct Network:
-    # The observations, in order of height. Those at one position share a site.
+    # The observations, in order of height. Those of one position and width share a site.
     const double* rows  # (observation, width): Y, then d
     const double* precision  # 1 / error variance
     const double* height
     const int* site
     const double* positions  # (site, 3)
     double radius  # of the sphere that the positions lie on, or 0 for straight distances
-    double horizontal  # half the distance at which the weight reaches zero
-    double vertical
+    const double* horizontal  # (site): half the distance at which the weight reaches zero
+    const double* vertical  # (observation): the same
+    double deepest  # the greatest of those
 
 
 cdef struct Hits:
@@ -35,9 +36,9 @@ cdef inline double horizontal_weight(const Network* net, const double* at, int s
     cdef const double* there = net.positions + 3 * <Py_ssize_t>site
     cdef double dx = there[0] - at[0], dy = there[1] - at[1], dz = there[2] - at[2]
     cdef double distance = sqrt(dx * dx + dy * dy + dz * dz)
-    if net.radius > 0 and distance < 2 * net.horizontal:
+    if net.radius > 0 and distance < 2 * net.horizontal[site]:
         distance = 2 * net.radius * asin(fmin(distance / (2 * net.radius), 1))
-    return taper(distance / net.horizontal)
+    return taper(distance / net.horizontal[site])
 
 
 cdef void search_column(

@@ -21,6 +21,7 @@ cdef struct Column:
     double* layers  # (LAYERS, gram_size)
     double* layer_heights
     double* layer_weights
+    double* layer_inverses  # of the vertical half-widths
 
     # The levels that these layers reach, padded to a multiple of LEVELS_AT_ONCE
     double** reached
@@ -36,6 +37,7 @@ cdef Column* new_column(Workspace space, int levels) except NULL:
     column.layers = <double*>space.zeros(LAYERS * gram)
     column.layer_heights = <double*>space.zeros(LAYERS * sizeof(double))
     column.layer_weights = <double*>space.zeros(LAYERS * sizeof(double))
+    column.layer_inverses = <double*>space.zeros(LAYERS * sizeof(double))
     column.reached = <double**>space.zeros((levels + LEVELS_AT_ONCE) * sizeof(double*))
     column.tapers = <double*>space.zeros((levels + LEVELS_AT_ONCE) * LAYERS * sizeof(double))
     return column
@@ -53,19 +55,26 @@ cdef void select_column(
             column.layer_count = 0
 
 
-cdef inline bint is_one_layer(const Network* net, double first, double other) noexcept nogil:
-    return other == first or isnan(first) or net.vertical == INFINITY
+cdef inline bint is_one_layer(
+    const Network* net, const Hits* hits, int first, int other
+) noexcept nogil:
+    if isnan(hits.height[first]) or net.deepest == INFINITY:
+        return True
+    return (
+        hits.height[other] == hits.height[first]
+        and net.vertical[hits.index[other]] == net.vertical[hits.index[first]]
+    )
 
 
 cdef inline int add_layer(
     const Network* net, const Hits* hits, int i, Column* column, Work* work
 ) noexcept nogil:
     """Sums the hits from i on that are at one height, and returns the first that is not."""
-    cdef int layer = column.layer_count
+    cdef int layer = column.layer_count, first = i
     cdef Py_ssize_t index, j, width = work.method.width
     cdef double height = hits.height[i], weight = 0
     work.gram = column.layers + layer * work.method.gram_size
-    while i < hits.count and is_one_layer(net, height, hits.height[i]):
+    while i < hits.count and is_one_layer(net, hits, first, i):
         for j in range(width // TILE):
             prefetch(net.rows + hits.index[min(i + 16, hits.count - 1)] * width + j * TILE)
         index = hits.index[i]
@@ -74,6 +83,7 @@ cdef inline int add_layer(
         i += 1
     close_gram(work)
     column.layer_heights[layer], column.layer_weights[layer] = height, weight
+    column.layer_inverses[layer] = 1 / net.vertical[hits.index[first]]
     column.layer_count += 1
     return i
 
@@ -89,9 +99,9 @@ cdef inline doubles taper_lanes(doubles z) noexcept nogil:
 cdef int find_reached(const Network* net, Column* column, const Method* method) noexcept nogil:
     """Lists the levels that the layers reach, with the vertical weights, and counts them."""
     cdef int level, i, count = 0, layers = column.layer_count
-    cdef double height, weight, inverse = 1 / net.vertical
-    cdef double lowest = column.layer_heights[0] - 2 * net.vertical
-    cdef double highest = column.layer_heights[layers - 1] + 2 * net.vertical
+    cdef double height, weight
+    cdef double lowest = column.layer_heights[0] - 2 * net.deepest
+    cdef double highest = column.layer_heights[layers - 1] + 2 * net.deepest
     cdef doubles z, sums, zero = all_doubles(0)
     cdef doubles* tapers
     for i in range(layers, LAYERS):
@@ -102,7 +112,8 @@ cdef int find_reached(const Network* net, Column* column, const Method* method) 
             continue
         tapers, sums = <doubles*>(column.tapers + count * LAYERS), zero
         for i in range(LAYERS // DOUBLE_LANES):
-            z = magnitude((<doubles*>column.layer_heights)[i] - height) * inverse
+            z = magnitude((<doubles*>column.layer_heights)[i] - height)
+            z *= (<doubles*>column.layer_inverses)[i]
             tapers[i] = taper_lanes(where_greater(z, zero, z, zero))  # a NaN becomes zero
             sums += tapers[i] * (<doubles*>column.layer_weights)[i]
         weight = total(in_lane(&sums, 0), DOUBLE_LANES)

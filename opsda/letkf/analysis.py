@@ -31,11 +31,14 @@ class Target:
 
     @property
     def rows(self) -> int:
+        """How many values of each member it has at one point."""
         return self.values.shape[2] if self.values.ndim == 4 else 1
 
 
 @dataclass(frozen=True)
 class Method:
+    """How the local analyses are made."""
+
     localization: Localization
     rtps: float = 0
     rtpp: float = 0

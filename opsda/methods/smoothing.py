@@ -20,16 +20,16 @@ class Smoother:
     def __init__(self, grid: Mesh, width: float) -> None:
         sigma = width / EARTH_RADIUS / np.sqrt(2)
         boxes = np.floor(grid.vectors / sigma).astype(np.int64)
-        anchors = grid.vectors[np.unique(boxes, axis=0, return_index=True)[1]]
+        box = np.unique(boxes, axis=0, return_inverse=True)[1]
+        anchors = np.column_stack([np.bincount(box, grid.area * axis) for axis in grid.vectors.T])
+        anchors /= np.linalg.norm(anchors, axis=1, keepdims=True)
         pairs = KDTree(anchors).sparse_distance_matrix(
             KDTree(grid.vectors), 3.5 * sigma, output_type="ndarray"
         )
         gaussian = np.exp(-((pairs["v"] / sigma) ** 2) / 2)
         weights = csr_array((gaussian, (pairs["i"], pairs["j"])), (len(anchors), len(grid)))
         self._gather = _normalised(weights * grid.area)
-        # Anchors lie unevenly, so each counts by the inverse of their number around it.
-        crowding = self._gather @ weights.sum(axis=0)
-        self._scatter = _normalised(weights.T / crowding)
+        self._scatter = _normalised(weights.T * np.bincount(box, grid.area))
         self._axes = np.array(east_north(grid.lon, grid.lat))
 
     def __call__(self, values: Floats) -> Floats:

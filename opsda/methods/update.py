@@ -1,6 +1,6 @@
 """Brings the atmosphere and its observations to the filter, and measures the fit afterwards."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,15 +12,18 @@ from opsda.letkf.localization import Points
 from opsda.letkf.network import LocalObservations
 from opsda.letkf.subsets import Subset
 from opsda.methods.inflation import Innovations
+from opsda.methods.selection import Rule, own_widths, updated_fields
 from opsda.obs.observations import Observations
 from opsda.operators.conventional import Operator
 from opsda.physics import EARTH_RADIUS
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble, described, with_role
 from opsda.state.fields import SURFACE_PRESSURE, Role
-from opsda.support.arrays import Floats, Ints
+from opsda.support.arrays import Floats, Ints, Mask
 
 _ROWS_AT_ONCE = 4096
+Exchange = Callable[[LocalObservations, Mask], tuple[LocalObservations, Mask]]
+"""From one rank's observations, and the fields that each updates, to all that reach it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +57,14 @@ def targets_of(state: Ensemble, levels: int) -> dict[str, Target]:
 
 
 def local_observations(
-    observations: Observations, predicted: Floats, pressure: Floats
+    observations: Observations, predicted: Floats, pressure: Floats, rules: Sequence[Rule] = ()
 ) -> LocalObservations:
     """Places the observations that passed quality control, at `Prediction.pressure`."""
     used = observations.ok
     position = EARTH_RADIUS * unit_vectors(observations.lon[used], observations.lat[used])
-    points = Points(position, np.log(pressure[used]))
-    return LocalObservations(
-        points, predicted[used], observations.value[used], observations.error[used]
-    )
+    points, widths = Points(position, np.log(pressure[used])), own_widths(observations, rules)
+    values = predicted[used], observations.value[used], observations.error[used]
+    return LocalObservations(points, *values, None if widths is None else widths[used])
 
 
 def update_state(
@@ -74,9 +76,10 @@ def update_state(
     method: Method,
     progress: Callable[[float], None] = lambda share: None,
     *,
+    rules: Sequence[Rule] = (),
     subset: Subset | None = None,
     earlier: Ensemble | None = None,
-    exchange: Callable[[LocalObservations], LocalObservations] = lambda own: own,
+    exchange: Exchange = lambda own, allowed: (own, allowed),
 ) -> Update:
     """Turns the background into the analysis, in place, and smooths an `earlier` ensemble.
 
@@ -87,12 +90,27 @@ def update_state(
     before = operator(ensemble)
     points = grid_points(domain, ensemble)
     states = [ensemble, earlier] if earlier else [ensemble]
-    targets = [t for state in states for t in targets_of(state, len(domain.levels)).values()]
-    used = exchange(local_observations(observations, predicted, before.pressure))
-    probes = _nearest_points(points, operator.stencil, before.pressure)
-    solution = analyse(
-        targets, points, used, inflation, method, progress, subset=subset, probes=probes
+    targets = [targets_of(state, len(domain.levels)) for state in states]
+    names = list(targets[0])
+    used, allowed = exchange(
+        local_observations(observations, predicted, before.pressure, rules),
+        updated_fields(observations, rules, names)[observations.ok],
     )
+    probes = _nearest_points(points, operator.stencil, before.pressure)
+    solutions = [
+        analyse(
+            [own[name] for own in targets for name in group if name in own],
+            points,
+            used if (rows := allowed[:, names.index(group[0])]).all() else used[rows],
+            inflation,
+            method,
+            progress,
+            subset=subset,
+            probes=probes,
+        )
+        for group in _fields_alike(names, rules)
+    ]
+    solution = solutions[0]
     for record, values in (field for state in states for field in described(state)):
         if record.upper < np.inf:  # the kernel has seen to the lower bound
             np.minimum(values, record.upper, out=values)
@@ -104,6 +122,15 @@ def update_state(
     increment = (operator(ensemble).values - before.values).mean(1)
     increment += (change * solution.mean_weights).sum(1)
     return Update(Innovations(*solution.sums), predicted.mean(1) + increment)
+
+
+def _fields_alike(names: list[str], rules: Sequence[Rule]) -> list[list[str]]:
+    """Groups the fields that the same observations update. The group that most do comes first."""
+    groups: dict[tuple[bool, ...], list[str]] = {}
+    for name in names:
+        barred = tuple(rule.fields is not None and name not in rule.fields for rule in rules)
+        groups.setdefault(barred, []).append(name)
+    return [groups[barred] for barred in sorted(groups, key=sum)]
 
 
 def _nearest_points(points: Points, stencil: Stencil, pressure: Floats) -> tuple[Ints, Ints]:

@@ -3,19 +3,20 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from opsda.obs.observations import Observations
 from opsda.obs.quantities import entry_for
+from opsda.operators.prediction import Prediction
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.support import plugins
 from opsda.support.arrays import Floats, Mask
 from opsda.support.errors import InputError, OpsdaError
 
-Function = Callable[[Domain, Ensemble, Observations], ArrayLike]
+Function = Callable[[Domain, Ensemble, Observations], Any]
 Operators = Mapping[str, str | Function]
 """By the name of the observed variable."""
 
@@ -55,17 +56,24 @@ def assign(
             yield source, rows
 
 
-def call(
+def predict(
     function: Function, domain: Domain, ensemble: Ensemble, observations: Observations
-) -> Floats:
-    """Calls the user's H for (observation, member). It cannot change the ensemble."""
+) -> Prediction:
+    """Calls the user's H, which cannot change the ensemble.
+
+    It returns (observation, member), or that and the pressure at which each value is localized.
+    """
     name = f"{function.__module__}:{getattr(function, '__name__', type(function).__name__)}"
     fields = {key: field.view() for key, field in ensemble.fields.items()}
     for field in fields.values():
         field.flags.writeable = False
     try:
         result = function(domain, replace(ensemble, fields=fields), observations)
-        values = np.ma.filled(np.ma.asarray(result, np.float64), np.nan)
+        is_pair = isinstance(result, tuple) and [np.ndim(part) for part in result] == [2, 1]
+        values, pressure = (
+            np.ma.filled(np.ma.asarray(part, np.float64), np.nan)
+            for part in (result if is_pair else (result, observations.pressure))
+        )
     except Exception as error:  # noqa: BLE001 - the user's function may raise anything
         raise OpsdaError(f"the operator {name} failed with {plugins.fault(error)}") from None
     if values.shape != (expected := (len(observations), ensemble.members)):
@@ -73,7 +81,11 @@ def call(
             f"the operator {name} returned shape {values.shape}, but must give {expected}: "
             "a row for each observation and a column for each member"
         )
-    return values
+    if pressure.shape != (len(observations),):
+        raise OpsdaError(
+            f"the operator {name} returned {len(pressure)} pressures for {len(observations)} values"
+        )
+    return Prediction(values, pressure)
 
 
 def observed_field(name: str, domain: Domain, ensemble: Ensemble) -> Floats:
@@ -90,3 +102,10 @@ def observed_field(name: str, domain: Domain, ensemble: Ensemble) -> Floats:
             f"model's {len(domain.levels)}; observe it through a function"
         )
     return ensemble[name]
+
+
+def call(
+    function: Function, domain: Domain, ensemble: Ensemble, observations: Observations
+) -> Floats:
+    """Gives the values of `predict` alone."""
+    return predict(function, domain, ensemble, observations).values

@@ -1,6 +1,6 @@
 """The ensemble as rank 0 sees it. Its methods run on all ranks, and their results are whole."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from opsda.letkf.analysis import Method
-from opsda.letkf.localization import Points
+from opsda.letkf.localization import REACH, Points
 from opsda.letkf.network import LocalObservations
 from opsda.methods.additive import add_noise
 from opsda.methods.inflation import Innovations
 from opsda.methods.recentring import shift_members
 from opsda.methods.repair import rebuild
+from opsda.methods.selection import Rule
 from opsda.methods.update import Update, update_state
 from opsda.obs.observations import Observations
 from opsda.parallel import communicator
@@ -90,6 +91,7 @@ class SharedEnsemble(communicator.Replica):
         predicted: Floats,
         inflation: Floats,
         method: Method,
+        rules: Sequence[Rule],
         earlier: "SharedEnsemble | None",
         progress: Callable[[float], None],
     ) -> Update:
@@ -101,12 +103,13 @@ class SharedEnsemble(communicator.Replica):
                 (own, observations[own], predicted[own], inflation[columns])
                 for own, columns in zip(rows, self.decomposition.columns_by_rank, strict=True)
             ]
-        return self._update(method, earlier, shares=shares, progress=progress)
+        return self._update(method, rules, earlier, shares=shares, progress=progress)
 
     @communicator.together_keeping("shares", "progress")
     def _update(
         self,
         method: Method,
+        rules: Sequence[Rule],
         earlier: "SharedEnsemble | None",
         *,
         shares: list[tuple[Ints, Observations, Floats, Floats]] | None = None,
@@ -114,7 +117,7 @@ class SharedEnsemble(communicator.Replica):
     ) -> Update:
         decomposition = self.decomposition
         rows, observations, predicted, inflation = communicator.scatter(shares or [])
-        reach = method.localization.horizontal_reach
+        reach = REACH * max([method.localization.horizontal, *(r.horizontal or 0 for r in rules)])
         update = update_state(
             decomposition.domain,
             self.part,
@@ -123,6 +126,7 @@ class SharedEnsemble(communicator.Replica):
             inflation,
             method,
             progress,
+            rules=rules,
             subset=decomposition.subset,
             earlier=earlier.part if earlier else None,
             exchange=partial(_exchange, decomposition, rows[observations.ok], reach),
@@ -132,20 +136,17 @@ class SharedEnsemble(communicator.Replica):
 
 
 def _exchange(
-    decomposition: Decomposition, rows: Ints, reach: float, own: LocalObservations
-) -> LocalObservations:
+    decomposition: Decomposition, rows: Ints, reach: float, own: LocalObservations, allowed: Mask
+) -> tuple[LocalObservations, Mask]:
     """Gets all that reach this rank's columns, in the order that one rank would have them in."""
     if communicator.size() == 1:
-        return own
-    columns = rows, own.points.position, own.points.height, own.predicted, own.observed, own.error
+        return own, allowed
+    position, widths = own.points.position, [] if own.widths is None else [own.widths]
+    columns = rows, allowed, position, own.points.height, own.predicted, own.observed, own.error
     sent = []
     for held in decomposition.columns_by_rank:
-        near = within_reach(
-            own.points.position, EARTH_RADIUS * decomposition.whole.grid.vectors[held], reach
-        )
-        sent.append([column[near] for column in columns])
+        near = within_reach(position, EARTH_RADIUS * decomposition.whole.grid.vectors[held], reach)
+        sent.append([column[near] for column in (*columns, *widths)])
     rows, *received = map(np.concatenate, zip(*communicator.exchange(sent), strict=True))
-    position, height, predicted, observed, error = (x[np.argsort(rows)] for x in received)
-    return replace(
-        own, points=Points(position, height), predicted=predicted, observed=observed, error=error
-    )
+    allowed, position, height, *rest = (column[np.argsort(rows)] for column in received)
+    return LocalObservations(Points(position, height), *rest), allowed

@@ -44,6 +44,8 @@ class Background(Generic[Members]):
     """What the forecast started from, if the analysis is to smooth that too."""
     window_start: Members | None = None
     """The forecast at the window's start, if the increment is to be added gradually from there."""
+    bias: Floats | None = None
+    """The observations' biases, where they have been added to `predicted`."""
 
 
 def by_columns(

@@ -43,17 +43,21 @@ Tables = dict[str, Any]
 
 
 def parse_overrides(overrides: Iterable[str]) -> Tables:
-    """`section.key=value` texts as nested tables. A value that is not TOML is taken as text."""
+    """Reads `section.key=value` texts as tables. A value that is not TOML is taken as text."""
     tables: Tables = {}
     for override in overrides:
         name, equals, text = (part.strip() for part in override.partition("="))
         if not equals or "." not in name:
             raise InputError(f"--set {override}: write it as section.key=value")
-        value = _parse_value(text)
-        for key in reversed(name.split(".")):
-            value = {key: value}
-        tables = merge(tables, value)
+        tables = merge(tables, nested(name, _parse_value(text)))
     return tables
+
+
+def nested(name: str, value: Any) -> Tables:
+    """Puts a value into tables by its dotted name."""
+    for key in reversed(name.split(".")):
+        value = {key: value}
+    return value
 
 
 def _parse_value(text: str) -> Any:
@@ -67,6 +71,7 @@ def _parse_value(text: str) -> Any:
 
 
 def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Tables:
+    """Lays `changes` over `base`, table by table."""
     merged = dict(base)
     for key, value in changes.items():
         nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
@@ -90,7 +95,7 @@ def resolve(
 
 
 def flatten(tables: Mapping[str, Any]) -> Tables:
-    """Nested tables as {"section.key": value}."""
+    """Turns nested tables into {"section.key": value}."""
     flat: Tables = {}
     for key, value in tables.items():
         if isinstance(value, Mapping) and value:
@@ -101,6 +106,7 @@ def flatten(tables: Mapping[str, Any]) -> Tables:
 
 
 def setting_names(schema: type[Section]) -> list[str]:
+    """Lists every setting by its dotted name."""
     names = []
     for key, field in schema.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, Section):

@@ -106,7 +106,7 @@ def _open(
         patterns = json.dumps([_pattern(directory, path) for path in against], ensure_ascii=False)
         overrides += (f"impact.against={patterns}",)
     settings = Run.open(directory, overrides).settings
-    if settings.model.kind == "soil":
+    if not settings.realm.has_atmosphere:
         raise InputError(
             f"{directory}: is a land run, and this is for the atmosphere; its O-B and O-A are in "
             "opsda log and in each feedback.nc"

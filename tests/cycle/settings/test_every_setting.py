@@ -1,5 +1,6 @@
 """Each setting has an effect, neutral values have none, and methods work in pairs."""
 
+import ast
 import itertools
 import re
 from dataclasses import replace
@@ -12,7 +13,7 @@ from opsda.cycle.settings import Settings
 from opsda.cycle.store.states import read_state
 from opsda.obs.observations import Observations
 from opsda.operators.conventional import Operator
-from opsda.support.settings import setting_names
+from opsda.support.settings import Section, resolve, setting_names
 from support import fields, runs
 
 TESTS = Path(__file__).parents[2]
@@ -59,22 +60,23 @@ EFFECTS = {
         "products.formats=grib2",
         "products.pressures_hpa=500",
         "products.resolution_degrees=20",
+        "products.fields=all",
+        "products.percentiles=50",
+        "products.thresholds=surface_pressure < 1000 hPa",
     ),
     "products/forecast_001h.nc": ("products.forecast_hours=6",),
 }
 NEUTRAL = (
-    "inflation.factor=1",
-    "inflation.rtps=0",
-    "inflation.rtpp=0",
-    "inflation.additive=0",
-    "analysis.weight_coverage=1",
-    "analysis.max_iterations=1",
     "analysis.threads=3",
-    "observations.monitor=[]",
+    "analysis.iteration_threshold=0.5",
+    "localization.by.radar.horizontal_km=5",
+    "localization.by.ship.horizontal_km=1200",
+    "observations.monitor=profiler",
     "observations.monitor_stations=nowhere",
     "products.smoother=true",
     "impact.lead=6h",
 )
+"""None is a default, and none has anything to act on in the files of the first cycle."""
 METHODS = (
     "analysis.weight_coverage=0.5",
     "analysis.max_iterations=2",
@@ -84,31 +86,6 @@ METHODS = (
     "inflation.additive=0.2",
     "impact.lead=0",
 )
-# The rest need a set-up of their own: a clock, a model, a cluster or a reference.
-ELSEWHERE = {
-    r"cycle\.(keep.*)": "cycle/test_keeping.py",
-    r"cycle\.(interval|cutoff|wait|max_per_call)|observations\.required": "cycle/test_driver.py",
-    r"cycle\.end": "cycle/test_status.py",
-    r"cycle\.start|model\.ne": "cycle/test_init.py",
-    r"model\.levels|ensemble\.(members|max_failed_share)": "cycle/test_driver.py",
-    r"ensemble\.(perturbations|amplitude)": "cycle/test_first_ensemble.py",
-    r"observations\.settle": "cycle/test_inbox.py",
-    r"observations\.error_table|qc\.reject_list": "ingest/test_command.py",
-    r"observations\.operators": "cycle/test_own_operator.py",
-    r"observations\.gridded\.points": "ingest/fields/test_as_observations.py",
-    r"analysis\.(weight_coverage|.*iteration.*)|products\.smoother": "cycle/test_iterations.py",
-    r"analysis\.(solver|threads)|products\.forecast_leads": "cycle/test_every_setting.py",
-    r"files\.grid": "ingest/test_meshes.py",
-    r"files\..*": "cycle/test_member_files.py",
-    r"land\..*": "cycle/land/test_land_commands.py",
-    r"model\.(kind|name|options)": "cycle/models/test_python_class.py",
-    r"model\..*": "cycle/models/test_command.py",
-    r"launcher\..*": "cycle/models/test_slurm.py",
-    r"impact\..*": "cycle/impact/test_step.py",
-    r"alerts\..*": "cycle/test_alerts.py",
-    r"verify\.(against|climatology|spin_up)": "verify/scores/test_runs.py",
-    r"verify\..*": "verify/report/test_page.py",
-}
 
 
 def cycled(directory, *settings):
@@ -142,11 +119,50 @@ def test_neutral_values_change_nothing(tmp_path, base):
     assert {name: stored[name] for name in base} == base
 
 
-def test_no_setting_is_left_out():
-    here = {setting.partition("=")[0] for settings in EFFECTS.values() for setting in settings}
-    for name in set(setting_names(Settings)) - here:
-        file = next(file for pattern, file in ELSEWHERE.items() if re.fullmatch(pattern, name))
-        assert name.rpartition(".")[2] in (TESTS / file).read_text("utf-8"), name
+def test_neutral_values_are_not_the_defaults():
+    usual = resolve(Settings, runs.TINY, "the tiny run", BASE)
+    for setting in NEUTRAL:
+        assert resolve(Settings, runs.TINY, "the tiny run", [*BASE, setting]) != usual, setting
+
+
+def sections(schema=Settings, prefix=""):
+    """The dotted name of each section, by the names of its class and of those that it extends."""
+    for key, field in schema.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+            yield from ((kind.__name__, prefix + key) for kind in field.annotation.__mro__)
+            yield from sections(field.annotation, f"{prefix}{key}.")
+
+
+def given_a_value(code):
+    """The dotted names that this code sets: in --set's form, in a table, or in a section."""
+    by_class = dict(sections())
+
+    def keys(table):
+        for key, value in zip(table.keys, table.values, strict=True):
+            if isinstance(key, ast.Constant):
+                yield str(key.value)
+                if isinstance(value, ast.Dict):
+                    yield from (f"{key.value}.{inner}" for inner in keys(value))
+
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield from re.findall(r"(?<![\w.])(\w+(?:\.[\w/]+)+)=", node.value)
+        elif isinstance(node, ast.Dict):
+            yield from keys(node)
+        elif isinstance(node, ast.Call) and (section := by_class.get(ast.unparse(node.func))):
+            yield from (f"{section}.{keyword.arg}" for keyword in node.keywords)
+
+
+def test_only_a_whole_name_with_a_value_counts_as_tried():
+    code = 'f("a.b=1", "see c.d", {"e": {"f": 2}}); LandSettings(crs=3); minimum = "g.h"'
+    assert set(given_a_value(code)) == {"a.b", "e", "e.f", "f", "land.crs"}
+
+
+def test_every_setting_is_given_a_value_in_some_test():
+    """Those that are not here need a set-up of their own: a clock, a model or a reference."""
+    tried = {name for path in TESTS.rglob("*.py") for name in given_a_value(path.read_bytes())}
+    tried |= {name.rsplit(".", depth)[0] for name in tried for depth in (1, 2)}
+    assert not " ".join(name for name in setting_names(Settings) if name not in tried)
 
 
 def wind(run):

@@ -18,8 +18,8 @@ def test_a_small_experiment_runs_from_end_to_end(command, tmp_path):
     outcome = command(
         "experiment", "gasperoni-wang-2015", "--ne", 2, "--cycles", 3, "--output", tmp_path
     )
-    assert "confidence near 0.4" in outcome.out
     first, *_, last = json.loads((tmp_path / "results.json").read_text())["days"]
+    assert f"{last['skill']['global']['confidence'][0]:.2f}" in outcome.out
     at_once = {method: scores[0] for method, scores in first["skill"]["global"].items()}
     assert at_once["fixed"] == pytest.approx(at_once["advected"])
     assert at_once["fixed"] > 0.8 > 0 > at_once["none"]
