@@ -108,7 +108,6 @@ _UNUSED_CATEGORIES = {
 }
 STATISTICS = "statistics, such as monthly means or extremes: they are no observations"
 FORECASTS = "forecasts and a model's values: they are no observations"
-OCCULTATION = "radio occultation: no operator for bending angle, and its temperatures are retrieved"
 OCCULTATION_ELEMENTS = {15036, 15037}
 
 

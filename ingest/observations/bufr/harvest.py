@@ -7,6 +7,7 @@ from typing import SupportsInt
 from opsda.ingest.observations.bufr.framing import Damage
 from opsda.obs.observations import Observations
 
+WMO_FORMAT = "WMO BUFR"
 NOTHING_MEASURED = "reports without temperature, wind, humidity or surface pressure"
 
 
@@ -17,7 +18,7 @@ class Harvest:
     parts: list[Observations] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     notes: Counter[str] = field(default_factory=Counter)
-    """What was assumed in reading, and of how many messages."""
+    """What was assumed or rejected in reading, and in how many messages."""
     damage: list[Damage] = field(default_factory=list)
     formats: set[str] = field(default_factory=set)
     """The formats of the sound messages, tables aside."""

@@ -14,6 +14,7 @@ from opsda.ingest.observations.bufr.barometers import read_barometers
 from opsda.ingest.observations.bufr.harvest import NOTHING_MEASURED, Harvest
 from opsda.ingest.observations.bufr.quality import Doubt
 from opsda.ingest.observations.bufr.quantities import Quantity, count_empty, interleave
+from opsda.ingest.observations.derive import STATION_HEIGHT, first_given, standard_pressure
 from opsda.obs.observations import SURFACE_PLATFORMS, Observations, Variable
 from opsda.support.arrays import Floats, Ints, Mask, Texts, Times
 
@@ -40,9 +41,6 @@ NAMES = (
 """The numeric columns, in SI units, degrees and per cent, with NaN where nothing is given."""
 
 Columns = dict[str, Floats]
-STATION_HEIGHT = "station_height"
-"""The metadata column with the height from which a sea-level pressure was reduced."""
-
 _CORRECTIONS = (1, 3)  # of code table 008079
 _NOMINAL_SLACK = 50.0  # Pa: a pressure may be rounded to whole hPa
 _KNOT = 1852 / 3600
@@ -130,23 +128,6 @@ def _with_own_position(levels: Columns, platform: Texts) -> Columns:
             own |= {n: np.where(lacking, levels[FALLBACK_OF[n]], levels[n]) for n in names}
     drifts = np.isin(platform, ("sonde", "pilot", "aircraft"))
     return levels | own | {"time_drift": np.where(drifts, levels["time_drift"], np.nan)}
-
-
-def first_given(*columns: Floats | float) -> Floats:
-    """For each entry, the first column that is not NaN there."""
-    chosen = np.asarray(columns[0])
-    for column in columns[1:]:
-        chosen = np.where(np.isnan(chosen), column, chosen)
-    return chosen
-
-
-def standard_pressure(altitude: Floats) -> Floats:
-    """The ICAO standard atmosphere up to 32 km, by which a flight level is a pressure."""
-    rate = physics.GRAVITY / 287.05287
-    lower = (1 - 0.0065 * np.minimum(altitude, 11_000) / 288.15) ** (rate / 0.0065)
-    middle = np.exp(-rate * np.clip(altitude - 11_000, 0, 9000) / 216.65)
-    upper = (1 + 0.001 * np.maximum(altitude - 20_000, 0) / 216.65) ** (-rate / 0.001)
-    return 101_325 * lower * middle * upper
 
 
 def clock_time(levels: Columns, offset: Floats) -> Times:

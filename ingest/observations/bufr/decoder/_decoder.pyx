@@ -23,6 +23,7 @@ cpdef enum Action:
     REPEAT
     SKIP_REPEATED
     LEVELS
+    AT_ZERO
 
 
 cpdef enum Outcome:
@@ -179,15 +180,21 @@ cdef double* new_row(State* state, const double* values) noexcept nogil:
 
 cdef void repeat(State* state, const Step* step, int64_t count, double* row, bint newest) \
         noexcept nogil:
-    """The outermost replication of levels gives rows. Of any other, the first pass counts."""
-    cdef int64_t index
+    """The outermost replication of levels gives rows. Of any other, one pass counts."""
+    cdef int64_t index, start, ahead
+    cdef bint counts
     cdef bint levels = step.action == LEVELS and newest and row == state.header
     for index in range(count):
         if levels:
             row = new_row(state, state.blank)
         if state.outcome != DONE:
             return
-        run(state, step + 1, step + 1 + step.length, row, newest and (levels or index == 0))
+        counts = levels or index == 0
+        if step.action == AT_ZERO:
+            start, ahead = state.position, state.position + step[1].gap
+            counts = take(state, &ahead, step[1].width, False) == 0
+            state.position = start
+        run(state, step + 1, step + 1 + step.length, row, newest and counts)
 
 
 cdef void run(State* state, const Step* step, const Step* end, double* row, bint newest) \
@@ -211,7 +218,7 @@ cdef void run(State* state, const Step* step, const Step* end, double* row, bint
                 position += count * step.length
             elif count == 0:
                 step += step.length
-            elif count > 1 or step.action == LEVELS:  # else the one pass simply follows
+            elif count > 1 or step.action >= LEVELS:  # else the one pass simply follows
                 state.position = position
                 repeat(state, step, count, row, newest)
                 position = state.position

@@ -28,9 +28,11 @@ class Request:
     texts: tuple[str, ...] = ()
     """Kept to 8 characters."""
     sets: tuple[str, ...] = ()
-    """Codes of which every event counts: bit n of the column "NAME*" says that one of them was n."""
+    """Codes of which every event counts: bit n of column "NAME*" says that one was n."""
     levels: tuple[str, ...] = ()
     """A replicated sequence that holds one of these gives a row for each repetition."""
+    at_zero: str = ""
+    """Of a replication that opens with this mnemonic, the pass in which it is 0 counts."""
 
     @cached_property
     def columns(self) -> dict[str, int]:
@@ -181,7 +183,11 @@ class _Compiler:
         if len(self.steps) > start:
             self.close()
             step.length = len(self.steps) - start
-            if step.width == 1:
+            opening = self.steps[start]
+            key = self.request.columns.get(self.request.at_zero)
+            if opening.action == Action.NUMBER and opening.column == key:
+                step.action = Action.AT_ZERO
+            elif step.width == 1:
                 step.action = Action.REPEAT if self.compressed else Action.OPTIONAL
             elif self.level_marks > marks:
                 step.action = Action.LEVELS

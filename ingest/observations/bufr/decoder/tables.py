@@ -40,6 +40,11 @@ class Tables:
     _descriptors: dict[str, str] = field(default_factory=dict)
 
     @classmethod
+    def of(cls, elements: dict[int, Element], sequences: dict[int, list[int]]) -> "Tables":
+        """Tables B and D with these entries."""
+        return cls(_elements=elements, _sequences=sequences)
+
+    @classmethod
     def parse(cls, message: Message) -> "Tables":
         """The part of the tables that one message holds."""
         tables, text, position = cls(), message.data.decode("latin-1"), 0

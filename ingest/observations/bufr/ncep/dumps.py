@@ -9,6 +9,7 @@ from opsda.ingest.observations.bufr.decoder.program import Request
 from opsda.ingest.observations.bufr.decoder.rows import as_text
 from opsda.ingest.observations.bufr.harvest import Harvest
 from opsda.ingest.observations.bufr.quality import Doubt
+from opsda.ingest.observations.derive import first_given
 from opsda.obs.observations import SURFACE_PLATFORMS, Observations
 from opsda.support.arrays import Floats, Ints, Texts
 
@@ -136,7 +137,7 @@ def _convert(
 ) -> Observations:
     absent = np.full(len(report), np.nan)
     levels = dict.fromkeys(measurements.NAMES, absent) | {
-        name: measurements.first_given(*(rows[mnemonic] for mnemonic in mnemonics))
+        name: first_given(*(rows[mnemonic] for mnemonic in mnemonics))
         for name, mnemonics in _MNEMONICS.items()
     }
     # A balloon's HEIT is the height of its release, which all its levels would share.

@@ -9,8 +9,8 @@ from opsda.ingest.observations.bufr import quality
 from opsda.ingest.observations.bufr.decoder.program import Request
 from opsda.ingest.observations.bufr.decoder.rows import as_text
 from opsda.ingest.observations.bufr.harvest import NOTHING_MEASURED, Harvest
-from opsda.ingest.observations.bufr.measurements import STATION_HEIGHT
 from opsda.ingest.observations.bufr.ncep._prepbufr import NUMBERS, Values
+from opsda.ingest.observations.derive import STATION_HEIGHT
 from opsda.obs.observations import Observations, Variable
 from opsda.support.arrays import Floats
 

@@ -5,7 +5,9 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from opsda.ingest.observations.bufr import elements
+import numpy as np
+
+from opsda.ingest.observations.bufr import elements, occultation
 from opsda.ingest.observations.bufr.decoder.program import BYTE_COUNT, Request, compile_template
 from opsda.ingest.observations.bufr.decoder.rows import decode_rows
 from opsda.ingest.observations.bufr.decoder.tables import TABLE_CATEGORY, Tables, descriptors_of
@@ -36,6 +38,7 @@ class NcepReader:
 
     def __init__(self, harvest: Harvest, file_size: int) -> None:
         self._harvest = harvest
+        self._occultations = occultation.OccultationRows(harvest)
         self._tables = Tables()
         self._in_tables = False
         self._plans: dict[tuple[bytes, bool], _Plan | None] = {}
@@ -66,6 +69,7 @@ class NcepReader:
         """Converts the rows that are still in hand."""
         self._prepbufr.flush()
         self._dumps.flush()
+        self._occultations.flush()
 
     def _add_tables(self, message: Message) -> None:
         """Tables that follow data, or that list the kinds of message anew, replace the old."""
@@ -105,7 +109,7 @@ class NcepReader:
         elif platform := dumps.platform_of(kind):
             return _Plan(kind, dumps.FORMAT, dumps.request_for(platform), platform)
         if kind == _OCCULTATION_DUMP:
-            return _Plan(kind, dumps.FORMAT, unused=elements.OCCULTATION)
+            return _Plan(kind, dumps.FORMAT, occultation.REQUEST)
         why = elements.unused_category(category) or "not from a platform that we know"
         return _Plan(kind, dumps.FORMAT, unused=f"NCEP's {kind}, {why}")
 
@@ -114,6 +118,8 @@ class NcepReader:
         if plan.format == prepbufr.FORMAT:
             cycle = _seconds(message.date)
             self._prepbufr.add(rows, plan.kind, cycle, message.revision, plan.virtual_code)
+        elif plan.kind == _OCCULTATION_DUMP:
+            self._occultations.add(np.frombuffer(rows), message)
         else:
             self._dumps.add(rows, plan.platform)
 

@@ -9,13 +9,13 @@ import numpy as np
 from opsda.ingest.observations.bufr import elements, measurements
 from opsda.ingest.observations.bufr.decoder.tables import descriptors_of
 from opsda.ingest.observations.bufr.framing import Message
-from opsda.ingest.observations.bufr.harvest import NOTHING_MEASURED, Harvest
-from opsda.ingest.observations.bufr.wmo import stations, structure, unpacking, versions
+from opsda.ingest.observations.bufr.harvest import NOTHING_MEASURED, WMO_FORMAT, Harvest
+from opsda.ingest.observations.bufr.occultation import OccultationRows
+from opsda.ingest.observations.bufr.wmo import occultation, stations, structure, unpacking, versions
 from opsda.ingest.observations.bufr.wmo.layout import ElementPlaces, find_layout
 from opsda.ingest.platforms import SOUNDINGS
+from opsda.occultation.geometry import PLATFORM as OCCULTATION
 from opsda.support.arrays import Floats, Ints
-
-FORMAT = "WMO BUFR"
 
 _NAMES = (*stations.NUMBERS, *measurements.NAMES)
 _COLUMN = {name: column for column, name in enumerate(_NAMES)}
@@ -56,6 +56,7 @@ class Batch:
     def __init__(self) -> None:
         self.harvest = Harvest()
         self._reports: list[_Reports] = []
+        self._occultations = OccultationRows(self.harvest)
 
     def add(self, message: Message) -> None:
         """Adds all the reports of a message or, if it raises, none."""
@@ -67,12 +68,16 @@ class Batch:
                 template = _template(handle, message)
                 if template.unused:
                     self.harvest.skip(template.unused, message.subsets)
+                elif template.platform == OCCULTATION:
+                    rows = occultation.decode_rows(handle, message, template.expanded)
+                    self._occultations.add(rows, message)
                 else:
                     self._reports += _read(handle, message, template)
-        self.harvest.formats.add(FORMAT)
+        self.harvest.formats.add(WMO_FORMAT)
 
     def finish(self) -> Harvest:
         """Converts what has been added."""
+        self._occultations.flush()
         for each in self._reports:
             self.harvest.skipped.update(each.left_out)
         if reports := [each for each in self._reports if len(each.levels)]:
@@ -130,8 +135,8 @@ def _classify(handle: int, message: Message) -> _Template:
     expanded = unpacking.expanded_descriptors(handle)
     platform = elements.platform_of(message.category, set(expanded))
     if elements.OCCULTATION_ELEMENTS.intersection(expanded):
-        unused = elements.OCCULTATION
-    elif not unused and not platform:
+        return _Template(expanded, OCCULTATION, None)
+    if not unused and not platform:
         unused = f"reports of BUFR category {message.category}: not from a platform that we know"
     elif not any(elements.NAME_OF.get(code) in measurements.MEASURED for code in expanded):
         unused = unused or NOTHING_MEASURED

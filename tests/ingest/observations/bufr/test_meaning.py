@@ -287,7 +287,7 @@ def test_prepbufr_sea_level_pressure_and_phase():
 
 
 def dump(kind, mnemonics, **values):
-    numbers = "YEAR MNTH DAYS HOUR CLAT CLON WDIR WSPD PRLC".split()
+    numbers = ["YEAR", "MNTH", "DAYS", "HOUR", "CLAT", "CLON", "WDIR", "WSPD", "PRLC"]
     elements = dict.fromkeys([*numbers, *mnemonics.split()], ("NUMERIC", 0, 0, 18))
     sequences = {kind: " ".join([*numbers, mnemonics])}
     usual = dict(zip(numbers, (2021, 5, 16, 12, 50, 10, 90, 5, 30000), strict=True))

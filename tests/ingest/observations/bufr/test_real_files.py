@@ -34,7 +34,7 @@ WMO = {  # the platform, and the station of the first report
     "ncep.352.bufr": ("satwind", "473"),
     "cmwn_87.bufr": ("satwind", "514"),
 }
-OCCULTATIONS = {"rado_250.bufr": 1, "gnssro_kompsat5_20180415_00Z.bufr": 24}
+OCCULTATIONS = ["rado_250.bufr", "gnssro_kompsat5_20180415_00Z.bufr"]  # see their own tests
 
 
 def read(data, folder, name):
@@ -163,11 +163,3 @@ def test_wmo(data, name):
         ground = of(found, "surface_pressure")
         own = expected["values"]["nonCoordinatePressure"]["count"]
         assert 0.97 * own <= (ground.height != 0).sum() <= own <= len(ground)
-
-
-@pytest.mark.parametrize("name", OCCULTATIONS)
-def test_radio_occultation_is_named_and_not_used(data, name):
-    reading, _ = read(data, "bufr", name)
-    [(what, count)] = reading.skipped.items()
-    assert what.startswith("radio occultation: no operator")
-    assert (count, len(reading.observations)) == (OCCULTATIONS[name], 0)

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opsda.ingest.observations.bufr.measurements import standard_pressure
 from opsda.ingest.observations.bufr.read import read_bufr
+from opsda.ingest.observations.derive import standard_pressure
 from opsda.obs.observations import QC
 from opsda.support.errors import InputError
 from support.bufr import assert_same, frame, of

@@ -1,0 +1,1 @@
+"""Radio occultation: its settings and its quality control."""

@@ -1,0 +1,1 @@
+"""Radio occultation: its geometry, its operators, and its departures by height."""
