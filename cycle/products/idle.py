@@ -15,8 +15,11 @@ def idle_forecast_leads(run: Run, until: datetime | None = None) -> str | None:
     if not wanted.forecast_hours:
         return "products.forecast_leads does nothing, because products.forecast_hours is empty"
     ends = [end for end in (schedule.end, until) if end]
-    coming = (latest + count * schedule.interval for count in range(1, 25))
-    if any(time.hour in wanted.forecast_hours and time <= min([time, *ends]) for time in coming):
+    coming = (
+        latest + count * schedule.interval for count in range(1, schedule.cycles_to_come_round + 1)
+    )
+    starts = (time for time in coming if schedule.is_first_of(wanted.forecast_hours, time))
+    if any(time <= min([time, *ends]) for time in starts):
         return None
     summary = run.summary(latest)
     used = summary["settings"]["products"]["forecast_leads"] if "counts" in summary else []

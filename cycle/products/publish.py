@@ -35,7 +35,8 @@ def publish(
     wanted, decomposition, time = run.settings.products, analysis.decomposition, analysis.time
     if not wanted.formats:
         return []
-    leads = sorted(set(wanted.forecast_leads)) if time.hour in wanted.forecast_hours else []
+    is_start = run.settings.cycle.is_first_of(wanted.forecast_hours, time)
+    leads = sorted(set(wanted.forecast_leads)) if is_start else []
     records = product_records(decomposition.domain, analysis.part)
     forecasts: Iterator[Ensemble] = iter(())
     if leads:

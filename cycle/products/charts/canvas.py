@@ -26,7 +26,8 @@ _WRAP = 8  # columns, over which a spline forgets the edge of a global grid
 
 def when(time: datetime) -> str:
     """Writes a time as forecasters do."""
-    return f"{time:%a} {time.day} {time:%b %Y, %H} UTC"
+    clock = f"{time:%H:%M}" if time.minute else f"{time:%H}"
+    return f"{time:%a} {time.day} {time:%b %Y}, {clock} UTC"
 
 
 def origin(product: Product) -> str:
