@@ -15,7 +15,7 @@ from opsda.cycle.carried.model_bias import ModelBias
 from opsda.cycle.carried.observation_bias import Correction, ObservationBias
 from opsda.cycle.carried.states import Carried
 from opsda.cycle.monitor.stages import Stages
-from opsda.cycle.rules import FilterRules, localization  # noqa: F401
+from opsda.cycle.rules import FilterRules
 from opsda.cycle.store.feedback import Feedback, compare
 from opsda.methods.update import Update
 from opsda.parallel.observing import Background

@@ -16,7 +16,7 @@ from opsda.cycle.land.analysis import log_water
 from opsda.cycle.land.offline import LandMembers, is_land
 from opsda.cycle.members import AirMembers, Members, ModelMembers, OneTime, is_stored_ensemble
 from opsda.cycle.models.backgrounds import Backgrounds
-from opsda.cycle.monitor import statistics
+from opsda.cycle.monitor import health, statistics
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.monitor.stages import Stages
 from opsda.cycle.rules import FilterRules
@@ -110,7 +110,9 @@ class SingleAnalysis:
             refused = self.hourly or self.inflation or self.previous or self.increments
             return LandMembers(self.members, self.time, settings, refused), count
         span = window(self.time, settings.cycle.interval)
-        backgrounds = Backgrounds.find(self.members, self.hourly, self.time, span, settings.files)
+        backgrounds = Backgrounds.find(
+            self.members, self.hourly, self.time, span, settings.files, settings.cycle.slot_length
+        )
         self._check_output([path for paths in backgrounds.paths.values() for path in paths])
         return ModelMembers(backgrounds, rules, self.increments), count
 
@@ -178,7 +180,7 @@ class SingleAnalysis:
 
 def concerns_of(analysis: Analysis, summary: Summary) -> list[str]:
     """Lists the warnings of an analysis that has no earlier ones to be compared with."""
-    warnings = list(analysis.warnings)
+    warnings = analysis.warnings + [concern.text for concern in health.check_alone(summary)]
     if not analysis.feedback.observations.ok.any():
         warnings.append("no observation was assimilated, so the analysis is the background")
     return warnings

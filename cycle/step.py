@@ -135,6 +135,7 @@ class Cycle:
             self.rules.operators,
             self.stages.progress,
             window_start(settings, self.time),
+            settings.cycle.slot_length,
         )
 
     def rebuild_failed_members(self, background: Background[SharedEnsemble]) -> None:

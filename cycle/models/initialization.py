@@ -16,7 +16,6 @@ from opsda.models.interface import Forcing
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.state.ensemble import Ensemble, difference, keep_in_bounds
 from opsda.support.arrays import Floats
-from opsda.support.times import HOUR
 
 
 def is_incremental(settings: Settings, time: datetime) -> bool:
@@ -30,7 +29,8 @@ def is_incremental(settings: Settings, time: datetime) -> bool:
 
 def window_start(settings: Settings, time: datetime) -> datetime | None:
     """The hour from which the increment of that analysis is added gradually, if it is."""
-    half = settings.cycle.interval // (2 * HOUR) * HOUR
+    slot = settings.cycle.slot_length
+    half = settings.cycle.interval // (2 * slot) * slot
     is_gradual = settings.analysis.initialization == "iau" and is_incremental(settings, time)
     return time - half if is_gradual and half else None
 

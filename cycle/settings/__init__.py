@@ -21,6 +21,7 @@ from opsda.ingest.members.settings import FileSettings
 from opsda.ingest.qc.settings import QCSettings, RunQCSettings
 from opsda.ingest.settings import ObservationSettings
 from opsda.support.settings import Section
+from opsda.support.times import HOUR
 
 
 class SeedSettings(Section):
@@ -117,6 +118,11 @@ class Settings(FilterSettings):
                 "analysis.initialization is for the built-in model; for your own model's "
                 "incremental update, use opsda analyse --increments"
             )
+        if self.cycle.slot_length != HOUR and not self.realm.has_atmosphere:
+            raise ValueError(
+                "the soil model runs by hours, so cycle.interval must be whole hours, "
+                "and cycle.slot unset"
+            )
         self.impact.check_interval(self.cycle.interval)
         return self
 
@@ -124,7 +130,10 @@ class Settings(FilterSettings):
     def _forecasts_start_from_a_cycle(self) -> Self:
         start, hours = self.cycle.start, self.products.forecast_hours
         if start and self.products.forecast_leads:
-            analyses = {(start + n * self.cycle.interval).hour for n in range(24)}
+            analyses = {
+                (start + n * self.cycle.interval).hour
+                for n in range(self.cycle.cycles_to_come_round)
+            }
             if never := sorted(set(hours) - analyses):
                 raise ValueError(
                     f"products.forecast_hours has {never[0]}, but cycles are at {sorted(analyses)}"

@@ -21,7 +21,7 @@ from opsda.ingest.text import doubtful_names
 from opsda.support import files
 from opsda.support.errors import DamagedRunError, InputError, OpsdaError, refuse_newer
 from opsda.support.settings import Section, flatten, resolve
-from opsda.support.times import iso, parse_time, stamp
+from opsda.support.times import STAMP, iso, parse_time, stamp
 
 FORMAT = 1
 """The version of the directory's layout and of summary.json."""
@@ -69,7 +69,7 @@ class Run:
         """The cycles that are done. The oldest is the first ensemble, which has no feedback."""
         folder = self.directory / "cycles"
         for name in sorted(os.listdir(folder) if folder.is_dir() else [], reverse=newest_first):
-            if re.fullmatch(r"\d{10}", name) and (folder / name / SUMMARY).exists():
+            if re.fullmatch(STAMP, name) and (folder / name / SUMMARY).exists():
                 yield parse_time(name)
 
     def latest(self) -> datetime:

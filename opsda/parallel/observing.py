@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, Generic, Protocol, TypeVar
 
 from opsda.obs.observations import Observations
@@ -14,6 +14,7 @@ from opsda.parallel.ensemble import SharedEnsemble
 from opsda.state.ensemble import Ensemble, without_diagnosed
 from opsda.support.arrays import Floats, Ints
 from opsda.support.terminal import Progress, silent
+from opsda.support.times import HOUR
 
 Members = TypeVar("Members", covariant=True)
 
@@ -39,7 +40,7 @@ class Background(Generic[Members]):
     """At the time of the analysis."""
     observations: Observations
     predicted: Floats
-    """(observation, member), each at the observation's own hour."""
+    """(observation, member), each at the observation's own slot."""
     start: Members | None = None
     """What the forecast started from, if the analysis is to smooth that too."""
     window_start: Members | None = None
@@ -66,17 +67,19 @@ def observe(
     operators: Callable[[], Operators],
     progress: Progress,
     window_start: datetime | None = None,
+    slot: timedelta = HOUR,
 ) -> Background[SharedEnsemble]:
     """Takes the members through the window, with H of them. Each rank loads the `operators`."""
     rows = decomposition.rows_by_rank(observations.lon, observations.lat)
     shares = [(own, observations[own] if communicator.size() > 1 else observations) for own in rows]
-    times = sorted({*window_times(observations, time), window_start or time})
+    times = sorted({*window_times(observations, time, slot), window_start or time})
     ensemble, early, qc, pressure, predicted = _observe(
         decomposition,
         source,
         time,
         times,
         window_start,
+        slot,
         operators,
         shares=shares,
         progress=progress,
@@ -92,6 +95,7 @@ def _observe(
     time: datetime,
     times: list[datetime],
     window_start: datetime | None,
+    slot: timedelta,
     operators: Callable[[], Operators],
     *,
     shares: Sequence[tuple[Ints, Observations]] = (),
@@ -109,7 +113,7 @@ def _observe(
             yield state
 
     part, seen, predicted = observe_states(
-        states(), decomposition.domain, time, observations, operators()
+        states(), decomposition.domain, time, observations, operators(), slot
     )
     parts: list[Any] = [seen.qc, seen.pressure, predicted]
     qc, pressure, predicted = (assemble(communicator.gather((rows, values))) for values in parts)

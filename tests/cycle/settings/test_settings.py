@@ -63,7 +63,7 @@ def test_the_file_means_the_same_however_it_was_saved(tmp_path, content):
         ("[cycle]\nkeep = 0", "cycle.keep: write a number of cycles"),
         ("[cycle]\nkeep = 2\n\n[cycle]\nwait = '1h'", "line 4.*move its settings"),
         ("[cycle]\nkeep = 2\nkeep = 3\n", "line 3.*set twice"),
-        ("[cycle]\ninterval = '90min'", "whole number of hours"),
+        ("[cycle]\ninterval = '90s'", "whole number of minutes"),
         ("[cycle]\nstart = 2021010100\nend = 2020010100", "end is before start"),
         ("[ensemble]\nmembers = 1", "ensemble.members is 1"),
         ("[inflation]\nfactor = nan", "inflation.factor is nan"),
