@@ -15,6 +15,7 @@ cdef struct Level:
     float db
     float b_above  # b at its upper boundary
     float sponge
+    float vortex_damping  # a factor on the ∇⁴ of the rotational wind
 
 cdef struct Point:
     # One of an element's 16 points. See elements.py for the geometry, tiles.py for the last three.

@@ -5,14 +5,16 @@ cdef inline void add_laplacian(
     Node *nodes, const Level *levels, int count, bint sponge
 ) noexcept nogil:
     """With `sponge` it is ∇² − s, so that a plain pass after it gives ∇⁴ − s∇²."""
+    cdef float vortex
     cdef int k, n
     for n in range(16):
         nodes[n].out[0] = nodes[n].carried[0]
     for k in range(count):
+        vortex = levels[k].vortex_damping if sponge else 1
         for n in range(16):
             read_level(nodes + n, k)
         for n in range(16):
-            find_slopes(nodes + n, x_line(nodes, n), y_line(nodes, n))
+            find_slopes(nodes + n, x_line(nodes, n), y_line(nodes, n), vortex)
             fetch_cell(nodes[n].next_source, k, True)
         for n in range(16):
             add_curvature(nodes + n, x_line(nodes, n), y_line(nodes, n), levels[k], k, sponge)
@@ -25,12 +27,12 @@ cdef inline void read_level(Node *node, int k) noexcept nogil:
     node.t, node.q = cell.t, cell.q
 
 
-cdef inline void find_slopes(Node *node, Node *x, Node *y) noexcept nogil:
+cdef inline void find_slopes(Node *node, Node *x, Node *y, float vortex) noexcept nogil:
     cdef floats t_x = d_dx(node, &x.t), t_y = d_dy(node, &y.t)
     cdef floats q_x = d_dx(node, &x.q), q_y = d_dy(node, &y.q)
     node.divergence, node.vorticity, node.t_x, node.t_y, node.q_x, node.q_y = (
         node.point.inverse_jacobian * (d_dx(node, &x.flux_x) + d_dy(node, &y.flux_y)),
-        node.point.inverse_jacobian * (d_dx(node, &x.wind_y) - d_dy(node, &y.wind_x)),
+        vortex * node.point.inverse_jacobian * (d_dx(node, &x.wind_y) - d_dy(node, &y.wind_x)),
         node.point.xx * t_x + node.point.xy * t_y,
         node.point.xy * t_x + node.point.yy * t_y,
         node.point.xx * q_x + node.point.xy * q_y,

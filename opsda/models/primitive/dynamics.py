@@ -28,7 +28,10 @@ _CELLS_PER_THREAD = 400
 
 
 class Dynamics:
-    """A block is (column, 1 + 4·level, lane), as _layout.pxi describes.
+    """The tables and constants of the dynamics on one domain.
+
+    A block is (column, 1 + 4·level, lane), as _layout.pxi describes. `vortex_damping` is a factor
+    on the viscosity of the rotational wind.
 
     Attributes:
         steps_per_hour: the fewest that are stable.
@@ -37,22 +40,30 @@ class Dynamics:
     """
 
     def __init__(
-        self, elements: Elements, levels: HybridLevels, surface_geopotential: Floats, threads: int
+        self,
+        elements: Elements,
+        levels: HybridLevels,
+        surface_geopotential: Floats,
+        threads: int,
+        vortex_damping: float = 1.0,
     ) -> None:
         self.kernel = simd.load("opsda.models.primitive._kernel")
         self.threads = min(threads, ceil(len(elements.columns) * len(levels) / _CELLS_PER_THREAD))
         longest_step = _COURANT_LIMIT / (FASTEST_SIGNAL * elements.highest_wavenumber)
         self.steps_per_hour = ceil(3600 / longest_step)
         self.viscosity = _DAMPING / (longest_step * elements.laplacian_bound**2)
-        self.levels = _level_table(levels, _SPONGE_DAMPING / _DAMPING * elements.laplacian_bound)
+        sponge = _SPONGE_DAMPING / _DAMPING * elements.laplacian_bound
+        self.levels = _level_table(levels, sponge, vortex_damping)
         self._shape = len(elements.area), 1 + 4 * len(levels)
         self._tiling = Tiling(elements.grid)
         self._points = _point_table(elements, surface_geopotential, self._tiling)
 
     def new_block(self) -> Floats:
+        """Returns a block of zeros."""
         return self.kernel.new_block(*self._shape)
 
     def new_sweeper(self, threads: int) -> "Sweeper":
+        """Returns the kernel that applies an operator to a block, with its working memory."""
         return self.kernel.Sweeper(self._points, self.levels, self._tiling, threads)
 
 
@@ -68,11 +79,15 @@ class Stepper:
         self._viscosity = dynamics.viscosity
 
     def tendency(self, block: Floats) -> Floats:
-        """Per second, without viscosity or humidity. The next call overwrites it."""
+        """Returns the change per second, without viscosity or humidity.
+
+        The next call overwrites it.
+        """
         self._apply(self._kernel.Operator.DRY_TENDENCY, 1, block, None, self._work)
         return self._work
 
     def step(self, block: Floats) -> None:
+        """Advances the block by one time step, in place."""
         self._advect(block)
         self._diffuse(block)
 
@@ -96,7 +111,7 @@ class Stepper:
         self._apply(operator.LAPLACIAN, -root, self._work, block, block)
 
 
-def _level_table(levels: HybridLevels, full_sponge: float) -> Records:
+def _level_table(levels: HybridLevels, full_sponge: float, vortex_damping: float) -> Records:
     a, b = interfaces(levels)
     pressure = levels.a + levels.b * STANDARD_PRESSURE
     depth = np.log(_SPONGE_BASE / pressure) / np.log(_SPONGE_BASE / _SPONGE_FULL)
@@ -107,6 +122,7 @@ def _level_table(levels: HybridLevels, full_sponge: float) -> Records:
         db=np.diff(b),
         b_above=b[:-1],
         sponge=full_sponge * np.clip(depth, 0, 1),
+        vortex_damping=vortex_damping,
     )
 
 

@@ -19,7 +19,8 @@ from opsda.models.primitive.dynamics import Dynamics, Stepper
 from opsda.models.primitive.elements import Elements
 from opsda.models.primitive.forcing import climate
 from opsda.models.primitive.levels import MAX_LEVELS, MIN_LEVELS
-from opsda.models.primitive.physics.scheme import GROUND_TEMPERATURE, FullPhysics, Row
+from opsda.models.primitive.physics.scheme import DIAGNOSED, GROUND_TEMPERATURE, FullPhysics, Row
+from opsda.models.primitive.ripples import RippleFilter
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.state.fields import REQUIRED
@@ -30,6 +31,9 @@ from opsda.support.times import HOUR, iso
 
 MIN_NE = 2
 _STEPS_PER_PHYSICS = 6
+_FULL_VORTEX_DAMPING = 0.25
+"""Steep slopes need strong viscosity only for divergence and temperature. Storms do better with
+less, and the simple physics keeps the whole of it so that its runs do not change."""
 
 
 class PrimitiveModel:
@@ -37,7 +41,7 @@ class PrimitiveModel:
 
     Args:
         physics: "full" needs a domain with a `surface`. Its states also have ground_temperature,
-            and its forecasts the precipitation since their start.
+            and its forecasts the precipitation since their start and the air at 2 m and 10 m.
         forcing: if false the flow is adiabatic and frictionless, and humidity is only carried.
         balance: whether each forecast that is given no `Forcing` first takes fast gravity waves,
             unstable layers and supersaturation out of its whole starting state.
@@ -59,12 +63,19 @@ class PrimitiveModel:
         self._elements = Elements(_checked_grid(domain))
         self._has_physics, self._balances = forcing, balance
         self._dynamics = Dynamics(
-            self._elements, domain.levels, domain.surface_geopotential, thread_count(threads)
+            self._elements,
+            domain.levels,
+            domain.surface_geopotential,
+            thread_count(threads),
+            vortex_damping=_FULL_VORTEX_DAMPING if physics == "full" else 1.0,
         )
         self._kernel = self._dynamics.kernel
         self._packer = Packer(self._dynamics, len(domain.grid))
         is_full = forcing and physics == "full"
         self._full = FullPhysics(domain, self._dynamics, self._packer) if is_full else None
+        self._ripples = (
+            RippleFilter(self._elements, domain.surface_geopotential) if is_full else None
+        )
 
     @property
     def time_step(self) -> float:
@@ -97,8 +108,11 @@ class PrimitiveModel:
             for hour in range(done, due):
                 advance = partial(self._advance_an_hour, origin + hour * HOUR, forcings, grounds)
                 _for_each(blocks, steppers, advance)
-            fields = self._full.unpack(grounds, members) if self._full else {}
-            yield Ensemble(time, self._packer.unpack(blocks, members) | fields)
+            fields = self._packer.unpack(blocks, members)
+            if self._full:
+                fields |= self._full.unpack(blocks, grounds, time, members)
+            yield Ensemble(time, fields, DIAGNOSED if self._full else {})
+            del fields
 
     def filter_increment(self, background: Ensemble, increment: Ensemble) -> Ensemble:
         """Returns the increment without the fast gravity waves that it would set off.
@@ -178,6 +192,8 @@ class PrimitiveModel:
             elif self._has_physics:
                 target = climate(self.domain.grid.lat, time, seconds)
                 self._kernel.force(block, levels, target, stepper.threads)
+        if self._ripples:
+            self._ripples.apply(block)
 
 
 def _for_each(

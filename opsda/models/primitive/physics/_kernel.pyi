@@ -12,3 +12,12 @@ def advance(
     seconds: float,
     threads: int,
 ) -> None: ...
+def find_screen_level(
+    block: Floats,
+    ground: Floats,
+    levels: Records,
+    sites: Records,
+    tuning: Floats,
+    out: Floats,
+    threads: int,
+) -> None: ...

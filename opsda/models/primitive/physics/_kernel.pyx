@@ -17,6 +17,7 @@ include "_infrared.pxi"
 include "_surface.pxi"
 include "_turbulence.pxi"
 include "_mountains.pxi"
+include "_screen.pxi"
 
 
 cdef void advance_column(
@@ -64,4 +65,28 @@ def advance(
             &sites[column],
             &ozone[column, 0],
             &step,
+        )
+
+
+def find_screen_level(
+    float[:, :, ::1] block,
+    float[:, :, ::1] ground,
+    const Level[::1] levels,
+    const Site[::1] sites,
+    float[:, :, ::1] tuning,
+    float[:, :, ::1] out,
+    int threads,
+):
+    """Writes the air at 2 m and the wind at 10 m into the four rows of `out`."""
+    cdef Step step
+    cdef Py_ssize_t column
+    step.tuning = <const Tuning *> &tuning[0, 0, 0]
+    step.levels, step.level_count = &levels[0], levels.shape[0]
+    for column in prange(block.shape[0], nogil=True, num_threads=threads):
+        screen_column(
+            <floats *> &block[column, 0, 0],
+            <Ground *> &ground[column, 0, 0],
+            &sites[column],
+            &step,
+            <Screen *> &out[column, 0, 0],
         )

@@ -10,6 +10,10 @@ cdef struct Exchange:
     floats vapour
     floats humidity  # of saturated air at the surface
     floats buoyancy  # the upward flux of virtual temperature, times the density
+    floats roughness
+    floats heat_roughness
+    floats momentum_factor  # on the exchange of neutral air
+    floats heat_factor
 
 cdef struct Response:
     # The lowest level ends the step at free + gain · (what the surface gives in the step).
@@ -42,10 +46,11 @@ cdef inline Exchange bulk_exchange(
         1 + 75 * root * root * sqrt_floats(unstable * height / roughness)
     )
     cdef floats flow = column.density[k] * speed * root
-    exchange.momentum = flow * root * (1 + 10 * boost) / (1 + 10 * damping)
-    exchange.heat = flow * KARMAN * (1 + 15 * boost) / (
-        log_floats(1 + height / heat_roughness) * (1 + 15 * damping)
-    )
+    exchange.roughness, exchange.heat_roughness = roughness, heat_roughness
+    exchange.momentum_factor = (1 + 10 * boost) / (1 + 10 * damping)
+    exchange.heat_factor = (1 + 15 * boost) / (1 + 15 * damping)
+    exchange.momentum = flow * root * exchange.momentum_factor
+    exchange.heat = flow * KARMAN * exchange.heat_factor / log_floats(1 + height / heat_roughness)
     exchange.vapour, exchange.humidity = exchange.heat, humidity
     exchange.buoyancy = exchange.heat * excess
     return exchange

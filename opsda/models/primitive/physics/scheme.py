@@ -1,6 +1,6 @@
 """The full physics of one domain, and the ground that goes with each block of members."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from datetime import datetime
 from enum import IntEnum
 from math import ceil
@@ -16,13 +16,18 @@ from opsda.models.primitive.physics.tuning import Tuning
 from opsda.operators.pressure_levels import LAPSE_EXPONENT
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
-from opsda.state.fields import FIELDS
+from opsda.state.fields import FIELDS, Role
 from opsda.state.surface import Surface
 from opsda.support import simd
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
 
 GROUND_TEMPERATURE = FIELDS["ground_temperature"]
+SCREEN = "temperature_2m", "specific_humidity_2m", "eastward_wind_10m", "northward_wind_10m"
+DIAGNOSED = {
+    name: replace(FIELDS[name], role=Role.DIAGNOSED) for name in ("precipitation", *SCREEN)
+}
+"""What a forecast yields beside its state."""
 
 
 class Row(IntEnum):
@@ -46,7 +51,7 @@ class FullPhysics:
         self._packer, self._new_block = packer, dynamics.kernel.new_block
         self._domain, self._surface, self._levels = domain, _surface_of(domain), dynamics.levels
         self._kernel = simd.load("opsda.models.primitive.physics._kernel")
-        self._bands = band_table()
+        self._bands, self._threads = band_table(), dynamics.threads
         self._tuning = self._new_block(1, len(astuple(Tuning())))
         self._tuning[0] = np.array(astuple(Tuning()))[:, None]
         a, b = interfaces(domain.levels)
@@ -66,13 +71,20 @@ class FullPhysics:
             grounds[-1][:, Row.TEMPERATURE] = self._packer.lanes_of(temperature, index)
         return grounds
 
-    def unpack(self, grounds: list[Floats], members: int) -> dict[str, Floats]:
-        """Returns the ground's temperature and the precipitation of the first `members` lanes."""
-        rows = {GROUND_TEMPERATURE.name: Row.TEMPERATURE, "precipitation": Row.PRECIPITATION}
-        return {
-            name: np.hstack([ground[:, row] for ground in grounds])[:, None, :members].copy()
-            for name, row in rows.items()
-        }
+    def unpack(
+        self, blocks: list[Floats], grounds: list[Floats], time: datetime, members: int
+    ) -> dict[str, Floats]:
+        """Returns the ground's temperature and the `DIAGNOSED` fields of the first `members`."""
+        sites, parts = site_table(self._domain, self._surface, time, 0), []
+        for block, ground in zip(blocks, grounds, strict=True):
+            screen = self._new_block(len(block), len(SCREEN))
+            self._kernel.find_screen_level(
+                block, ground, self._levels, sites, self._tuning, screen, self._threads
+            )
+            parts.append(np.hstack([ground[:, [Row.TEMPERATURE, Row.PRECIPITATION]], screen]))
+        rows = np.concatenate(parts, axis=2)[..., :members]
+        names = GROUND_TEMPERATURE.name, *DIAGNOSED
+        return {name: rows[:, [row]].copy() for row, name in enumerate(names)}
 
     def advance(
         self, block: Floats, ground: Floats, time: datetime, seconds: float, threads: int
