@@ -7,7 +7,7 @@ import numpy as np
 from opsda.grids.connectivity import cells_between, cells_of_faces, column_areas
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh, checked_positions
-from opsda.grids.sphere import lon_lat, unit_vectors
+from opsda.grids.sphere import lon_lat, triangle_area, unit_vectors
 from opsda.ingest.cf.grids import degrees, is_position
 from opsda.ingest.cf.variables import Dataset, Variable, attribute, numbers
 from opsda.support.arrays import Floats, Ints
@@ -37,6 +37,33 @@ def mesh_of_points(lon: Floats, lat: Floats) -> Mesh:
     return _cubed_sphere(lon, lat) or Mesh.from_points(lon, lat)
 
 
+def mesh_of_rows(lon: Floats, lat: Floats) -> Mesh:
+    """Makes the mesh of positions on (y, x). One that circles the globe is triangulated."""
+    lons, lats = checked_positions(lon, lat)
+    vectors = unit_vectors(lon, lat)
+    gap, step = (np.linalg.norm(vectors[:, 0] - vectors[:, x], axis=-1) for x in (-1, 1))
+    if lon.shape[1] > 3 and (gap < 1.5 * step).all():
+        return Mesh.from_points(lons, lats)
+    index, vectors = np.arange(lon.size).reshape(lon.shape), vectors.reshape(-1, 3)
+    cells = np.stack([index[:-1, :-1], index[:-1, 1:], index[1:, 1:], index[1:, :-1]], -1)
+    cells = cells.reshape(-1, 4)
+    area = triangle_area(*np.moveaxis(vectors[cells[:, :3]], 1, 0))
+    if not ((area > 0).all() or (area < 0).all()):
+        raise InputError("its latitudes and longitudes do not form a grid")
+    return _mesh(lons, lats, cells if area[0] > 0 else cells[:, ::-1])
+
+
+def merged_points(vectors: Floats) -> Ints:
+    """Numbers points so that those within a few metres of each other share a number."""
+    from scipy.sparse import coo_array, csgraph
+    from scipy.spatial import KDTree
+
+    distinct, index = np.unique(vectors.round(7), axis=0, return_inverse=True)
+    pairs = KDTree(distinct).query_pairs(1e-6, output_type="ndarray")
+    near = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(distinct),) * 2)
+    return csgraph.connected_components(near, directed=False)[1][index.ravel()]
+
+
 def _cubed_sphere(lon: Floats, lat: Floats) -> Mesh | None:
     ne = isqrt(len(lon) // 54)
     if ne and len(lon) == 54 * ne**2 + 2 and (grid := CubedSphere(ne)).is_at(lon, lat):
@@ -45,9 +72,6 @@ def _cubed_sphere(lon: Floats, lat: Floats) -> Mesh | None:
 
 
 def _scrip(file: Dataset) -> Mesh:
-    from scipy.sparse import coo_array, csgraph
-    from scipy.spatial import KDTree
-
     centres = file["grid_center_lon"], file["grid_center_lat"]
     lon, lat = checked_positions(*map(degrees, centres))
     if grid := _cubed_sphere(lon, lat):
@@ -56,10 +80,7 @@ def _scrip(file: Dataset) -> Mesh:
         *(degrees(axis, numbers(file[axis.name.replace("center", "corner")])) for axis in centres)
     )
     # SCRIP lists each cell's corners apart, so those that cells share are found by position.
-    distinct, index = np.unique(corners.reshape(-1, 3).round(7), axis=0, return_inverse=True)
-    pairs = KDTree(distinct).query_pairs(1e-6, output_type="ndarray")
-    near = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(distinct),) * 2)
-    faces = csgraph.connected_components(near, directed=False)[1][index].reshape(len(lon), -1)
+    faces = merged_points(corners.reshape(-1, 3)).reshape(len(lon), -1)
     area = numbers(file["grid_area"]) if "grid_area" in file.variables else None
     return _mesh(lon, lat, cells_between(faces, unit_vectors(lon, lat)), area)
 

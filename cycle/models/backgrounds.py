@@ -7,7 +7,8 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Self
 
-from opsda.cycle.models.templates import HOURLY, fill, placeholders
+from opsda.cycle.models.boundaries import boundary_name, find_boundaries, update_boundary
+from opsda.cycle.models.templates import HOURLY, fill, member_values, placeholders
 from opsda.ingest.members.member_files import MemberFiles, times_in
 from opsda.ingest.members.settings import FileSettings
 from opsda.state.domain import Domain
@@ -26,6 +27,8 @@ class Backgrounds:
     paths: dict[datetime, Sequence[Path]]
     """Each member's file at each time there is."""
     warnings: list[str]
+    boundaries: Sequence[Path] = ()
+    """Each member's wrfbdy, if they have any."""
 
     @classmethod
     def find(
@@ -61,7 +64,7 @@ class Backgrounds:
         paths = {time: members} | {hour: paths[hour] for hour in paths if hour not in moved}
         for hour, those in paths.items():
             files.require_one_time(those, hour)
-        return cls(files, time, paths, warnings)
+        return cls(files, time, paths, warnings, find_boundaries(files, members, time, warnings))
 
     @property
     def domain(self) -> Domain:
@@ -92,8 +95,15 @@ class Backgrounds:
         self.files.write_increment(self.paths[self.time][member], path, analysis, 0)
 
     def write(self, member: int, analysis: Ensemble, path: Path) -> None:
-        """Writes that member's file or folder with `analysis`, an ensemble of it alone, put in."""
-        self.files.write(self.paths[self.time][member], path, analysis, 0)
+        """Writes that member's file or folder with `analysis`, an ensemble of it alone, put in.
+
+        Its wrfbdy, if it has one, is written beside it.
+        """
+        source = self.paths[self.time][member]
+        self.files.write(source, path, analysis, 0)
+        if self.boundaries:
+            beside = path.with_name(boundary_name(source))
+            update_boundary(self.files, self.boundaries[member], path, self.time, beside)
 
 
 def _named(
@@ -108,14 +118,9 @@ def _named(
             "--hourly: {member} counts the member files from 1 as they are given, but they are "
             "not in the order of their numbers; give them in order, or use {name}"
         )
-    # What follows the dot of wrfinput_d01.007 is no file type, and tells the members apart.
-    names = [path.name if path.suffix[1:].isdigit() else path.stem for path in members]
     named: dict[datetime, list[Path]] = {}
     for hour in hours:
-        paths = [
-            Path(fill(pattern, {"member": n, "folder": str(p.parent), "name": name, "time": hour}))
-            for n, (p, name) in enumerate(zip(members, names, strict=True), 1)
-        ]
+        paths = [Path(fill(pattern, member_values(p, n, hour))) for n, p in enumerate(members, 1)]
         if len(set(paths)) < len(paths):
             raise InputError("--hourly needs {member} or {name}, to tell the members apart")
         named[hour] = paths

@@ -13,17 +13,22 @@ from pathlib import Path
 import numpy as np
 
 from opsda.cycle.models import restarts, supervisor
+from opsda.cycle.models.boundaries import SHARED, named_boundary, update_boundary
 from opsda.cycle.models.launch import Attempt, Launcher, LocalLauncher
 from opsda.cycle.models.slurm import SlurmLauncher
-from opsda.cycle.models.templates import fill
+from opsda.cycle.models.templates import COMMAND, fill, placeholders
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.store.run import Run, sha256
+from opsda.ingest.content import check_file
 from opsda.ingest.members.member_files import MemberFiles, dated_apart, usual_date
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
+from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
 from opsda.support.simd import thread_count
 from opsda.support.times import HOUR, format_duration, iso, stamp
+
+RAIN = "precipitation"
 
 
 @dataclass(frozen=True)
@@ -57,8 +62,9 @@ class _Forecast:
         self.finished: dict[int, Attempt] = {}
         self.usual: dict[datetime, datetime] = {}
         """For each hour, the date that the members' files give it."""
+        self.rain_before: dict[int, Floats] = {}
         origin = next(self.run.times())
-        example = self.run.folder(origin) / restarts.RESTARTS / "001.nc"
+        example = restarts.stored_restart(self.run.folder(origin), 1)
         self.files = MemberFiles.like(
             example, origin, self.run.settings.files, self.run.directory, model.domain
         )
@@ -91,6 +97,7 @@ class _Forecast:
 
     def read(self, time: datetime) -> Ensemble:
         fields = {name: np.full_like(field, np.nan) for name, field in self.start.fields.items()}
+        rain: dict[int, Floats] = {}
         for member, attempt in list(self.finished.items()):
             try:
                 state = self.files.read(self._output(attempt, time), time, checked=False)
@@ -100,6 +107,12 @@ class _Forecast:
             for name, field in fields.items():
                 with np.errstate(over="ignore"):
                     field[..., member - self.first] = state[name]
+            if RAIN in state and RAIN not in fields:
+                rain[member] = self._rain_since_start(member, state[RAIN])
+        # Every rank must have the fields of the first, even if none of its members is left.
+        if rain or (self.first > 1 and not self.finished):
+            lost = np.full_like(fields["surface_pressure"][..., 0], np.nan)
+            fields[RAIN] = np.stack([rain.get(member, lost) for member in self.members], axis=-1)
         ensemble = Ensemble(time, fields, self.files.adapter.records)
         sound = ensemble.plausible_members()
         for member, attempt in list(self.finished.items()):
@@ -108,6 +121,14 @@ class _Forecast:
             elif time == self.start.time + self.run.settings.cycle.interval:
                 restarts.offer(self.place, self.start.time, member, self._output(attempt, time))
         return ensemble
+
+    def _rain_since_start(self, member: int, total: Floats) -> Floats:
+        """A model that goes on from a restart file goes on counting, and any other starts anew."""
+        if member not in self.rain_before:
+            state = self.files.read(self._restart(member), self.start.time, checked=False)
+            self.rain_before[member] = np.array(state.get(RAIN, 0), total.dtype)
+        before = self.rain_before[member]
+        return total - before if (total >= before).all() else total
 
     def _launcher(self) -> Launcher:
         settings = self.run.settings.launcher
@@ -132,12 +153,24 @@ class _Forecast:
         """Changes with anything that the forecast is made from."""
         given = self.settings.command, self.settings.output, sha256(self._restart(member))
         digest = hashlib.sha256(json.dumps(given).encode())
+        if boundary := self._boundary(member):
+            digest.update(sha256(boundary).encode())
         for field in self.start.fields.values():
             digest.update(field[..., member - self.first].tobytes())
         return digest.hexdigest()[:16]
 
     def _input(self, attempt: Attempt) -> Path:
-        return attempt.folder / "input.nc"
+        return attempt.folder / ("input" if self.files.example.is_dir() else "input.nc")
+
+    def _boundary(self, member: int) -> Path | None:
+        """The wrfbdy that the member's forecast is driven by, if files.boundary names one."""
+        own = (member - 1) % self.run.settings.ensemble.members + 1
+        path = named_boundary(self.files, self.files.example, own, self.start.time)
+        if not path and any("boundary" in placeholders(w, COMMAND) for w in self.settings.command):
+            raise InputError("model.command has {boundary}, so files.boundary must name a wrfbdy")
+        if path:
+            check_file(path := self.run.directory / path)
+        return path
 
     def _output(self, attempt: Attempt, time: datetime) -> Path:
         return output_file(self.run, attempt, self.start.time, time)
@@ -148,9 +181,13 @@ class _Forecast:
         attempt.output.mkdir(parents=True)
         source, start, end = self._restart(member), self.start.time, self.times[-1]
         self.files.write(source, self._input(attempt), self.start, member - self.first)
+        boundary = attempt.folder / SHARED
+        if driving := self._boundary(member):
+            update_boundary(self.files, driving, self._input(attempt), start, boundary)
         values: dict[str, str | int | datetime] = {
             "input": str(self._input(attempt)),
             "output": str(attempt.output),
+            "boundary": str(boundary),
             "run": str(self.run.directory.absolute()),
             "member": member,
             "start": start,
@@ -171,7 +208,7 @@ class _Forecast:
 
     def _missing(self, attempt: Attempt) -> str | None:
         for path in (self._output(attempt, time) for time in self.times):
-            if not (path.is_file() and path.stat().st_size):
+            if not (path.exists() and path.stat().st_size):
                 written = ", ".join(sorted(os.listdir(attempt.output))[:4]) or "nothing"
                 return f"did not write {path.relative_to(attempt.output)} (it wrote {written})"
         return None

@@ -21,19 +21,31 @@ RESTARTS = "restarts"
 
 
 def work_folder(run: Run, start: datetime) -> Path:
+    """Names the folder in which the members' forecasts from one start run."""
     return run.directory.absolute() / "work" / stamp(start)
 
 
 def log_file(run: Run, start: datetime, member: int) -> Path:
-    """Members are counted from 1, here and wherever users see them."""
+    """Names a member's log. Members are counted from 1, here and wherever users see them."""
     return run.directory.absolute() / "log" / "members" / stamp(start) / f"{member:03}.log"
 
 
+def stored_restart(folder: Path, member: int) -> Path:
+    """Names a member's restart in a cycle's folder: 001.nc, or 001 if it is a folder itself."""
+    path = folder / RESTARTS / f"{member:03}"
+    return path if path.is_dir() else path.with_suffix(".nc")
+
+
 def restart_file(run: Run, time: datetime, member: int) -> Path:
-    name = f"{RESTARTS}/{member:03}.nc"
+    """Finds a member's restart file or folder, and checks that it is what its cycle wrote."""
+    # A forecast may start from a cycle that is still being written.
+    home = run.folder(time) if run.is_done(time) else work_folder(run, time)
+    path = stored_restart(home, member)
     if run.is_done(time):
-        return run.file(time, name)
-    path = work_folder(run, time) / name  # a forecast from a cycle that is still being written
+        name = path.relative_to(home).as_posix()
+        inner = [other for other in run.summary(time)["files"] if other.startswith(f"{name}/")]
+        for other in inner or [name]:
+            run.file(time, other)
     if not path.exists():
         raise OpsdaError(
             f"{run.directory}: has no restart file of member {member} at {stamp(time)}"
@@ -71,18 +83,26 @@ def keep_restarts(run: Run, time: datetime, folder: Path) -> None:
 
 
 def store(paths: Sequence[Path], folder: Path, link: bool = False) -> None:
-    """The user's own files are never linked to, since they may change."""
+    """Keeps restarts in a cycle's folder. Never `link` to the user's own, which may change."""
     files.remove(folder / RESTARTS)
     (folder / RESTARTS).mkdir(parents=True)
     copies: dict[Path, Path] = {}
-    for member, path in enumerate(paths, 1):
-        target = folder / RESTARTS / f"{member:03}.nc"
+
+    def keep(path: Path, target: Path) -> None:
+        if path.is_dir():
+            target.mkdir()
+            for inner in path.iterdir():
+                keep(inner, target / inner.name)
+            return
         if link or path in copies:
             with suppress(OSError):  # not every file system has hard links
                 os.link(copies.get(path, path).resolve(), target)
         if not target.exists():
             shutil.copyfile(path, target)
         files.sync(copies.setdefault(path, target))
+
+    for member, path in enumerate(paths, 1):
+        keep(path, folder / RESTARTS / (f"{member:03}" if path.is_dir() else f"{member:03}.nc"))
 
 
 def tidy(run: Run) -> None:

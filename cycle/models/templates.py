@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from pathlib import Path
 from string import Formatter
 
 from opsda.support.times import stamp
@@ -12,6 +13,7 @@ _SOME_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 COMMAND: Values = {
     "input": "",
     "output": "",
+    "boundary": "",
     "run": "",
     "member": 1,
     "start": _SOME_TIME,
@@ -24,8 +26,15 @@ OUTPUT: Values = {"member": 1, "start": _SOME_TIME, "time": _SOME_TIME, "hour": 
 HOURLY: Values = {"member": 1, "folder": "", "name": "", "time": _SOME_TIME}
 
 
+def member_values(path: Path, number: int, time: datetime) -> Values:
+    """Gives what a pattern for a member's other files may name."""
+    # What follows the dot of wrfinput_d01.007 is no file type, and tells the members apart.
+    name = path.name if path.suffix[1:].isdigit() else path.stem
+    return {"member": number, "folder": str(path.parent), "name": name, "time": time}
+
+
 def fill(template: str, values: Values) -> str:
-    """A time is YYYYMMDDHH unless it has a format, as in {start:%Y-%m-%d}. {{ is a brace."""
+    """Fills in a template. A time is YYYYMMDDHH unless it has a format. {{ is a brace."""
     parts = []
     for literal, name, form, conversion in Formatter().parse(template):
         parts.append(literal)
@@ -41,7 +50,7 @@ def fill(template: str, values: Values) -> str:
 
 
 def placeholders(template: str, known: Values) -> set[str]:
-    """The names that it uses. Raises ValueError if it cannot be filled."""
+    """Lists the names that a template uses. Raises ValueError if it cannot be filled."""
     try:
         fill(template, known)
     except ValueError as error:

@@ -13,15 +13,16 @@ from opsda.cycle.start.first_ensemble import first_ensemble
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
+from opsda.ingest.cf.times import FIRST_REAL_YEAR
 from opsda.ingest.content import check_file
 from opsda.ingest.members.cf.member import MemberFile
 from opsda.ingest.members.member_files import MemberFiles, open_member, times_in
-from opsda.ingest.members.recognition import has_fields, recognised
+from opsda.ingest.members.recognition import has_fields, own_model
 from opsda.ingest.members.settings import OWN_NAMES, FileSettings
 from opsda.methods.additive import add_noise
 from opsda.models.primitive.levels import standard_levels
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble, with_role
+from opsda.state.ensemble import ATMOSPHERE, Ensemble, with_role, without_diagnosed
 from opsda.state.fields import Role
 from opsda.support.errors import InputError
 from opsda.support.seeds import generator
@@ -30,6 +31,8 @@ from opsda.support.times import iso
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    """A first ensemble, with what `opsda init` says of it."""
+
     domain: Domain
     ensemble: Ensemble
     notes: list[str]
@@ -39,6 +42,7 @@ class Start:
 
 
 def make_start(sources: Sequence[Path], settings: Settings, directory: Path) -> Start:
+    """Makes the first ensemble from the model's own files, or from an analysis."""
     kind = settings.model.kind
     if kind == "primitive":
         return _on_cubed_sphere(sources, settings)
@@ -111,10 +115,10 @@ def _is_member(path: Path, files: FileSettings, domain: Domain | None = None) ->
         check_file(path)
     try:
         with open_member(path, files, None) as member:
-            found = recognised(member, files.model_copy(update={"preset": None})).preset
-            if found in OWN_NAMES and files.preset in (None, found):
+            model = None if files.given_names else own_model(member)
+            if model and files.preset in (None, model):
                 return True
-            if files.preset in OWN_NAMES or not has_fields(member, files):
+            if not has_fields(member, files):
                 return False
             shape = MemberFile(member, files).shape
     except InputError:
@@ -128,7 +132,9 @@ def _from_members(sources: Sequence[Path], settings: Settings, directory: Path) 
     files = MemberFiles.like(first, settings.cycle.start, settings.files, directory)
     time = _start_time(first, settings, notes)
     if any(_is_member(path, files.settings, files.domain) for path in sources[1:]):
-        ensemble, restarts = files.read_all(sources, time), list(sources)
+        if files.settings.preset in OWN_NAMES:
+            files.require_one_time(sources, time)
+        ensemble, restarts = without_diagnosed(files.read_all(sources, time)), list(sources)
         if "members" in rules.model_fields_set and rules.members != len(sources):
             raise InputError(
                 f"ensemble.members is {rules.members}, but there are {len(sources)} files"
@@ -137,7 +143,7 @@ def _from_members(sources: Sequence[Path], settings: Settings, directory: Path) 
             raise InputError("several members are taken as they are; give one file to be perturbed")
         notes.append(f"the members are the {len(sources)} files, in the order given")
     else:
-        ensemble = files.read_all([first], time).take([0] * rules.members)
+        ensemble = without_diagnosed(files.read_all([first], time)).take([0] * rules.members)
         restarts = [first] * rules.members
         if len(sources) == 1 and rules.perturbations == "balanced":
             add_noise(files.domain, ensemble, rules.amplitude, generator(rules.seed, time, "start"))
@@ -155,13 +161,16 @@ def _from_members(sources: Sequence[Path], settings: Settings, directory: Path) 
             for name in ATMOSPHERE:
                 ensemble[name][...] = analysis.ensemble[name]
             notes += [*analysis.notes, f"the grid, and all other variables, are {first.name}'s"]
+    notes += files.adapter.warnings
     notes.append(f"analysed variables: {', '.join(ensemble.fields)}")
     return Start(files.domain, ensemble, notes, restarts, has_own_grid=True)
 
 
 def _start_time(path: Path, settings: Settings, notes: list[str]) -> datetime:
     times = [
-        time for time in times_in(path, settings.files) if time.year >= 1000 and not time.minute
+        time
+        for time in times_in(path, settings.files)
+        if time.year >= FIRST_REAL_YEAR and not time.minute
     ]
     if start := settings.cycle.start:
         if times and start not in times:

@@ -1,6 +1,7 @@
 """What stands between a model's files and the filter."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,6 +17,8 @@ from opsda.support.errors import InputError
 
 State = dict[str, Floats]
 """One member's fields in SI units, each (column, level), top level first."""
+HEIGHT = replace(FIELDS["geopotential_height"], role=Role.OTHER)
+"""For a model that has its levels' heights: they are analysed and stored with its state."""
 OTHER_GRID = "is on another grid than the first member: they differ in"
 
 
@@ -96,6 +99,6 @@ def position_difference(lon: Floats, lat: Floats, grid: Mesh) -> str | None:
     return None if is_same or grid.is_at(lon, lat) else f"{OTHER_GRID} lat and lon"
 
 
-def lower_bound(name: str, records: dict[str, Field]) -> float:
-    """Gives the least value that a field may be left with."""
-    return (records.get(name) or FIELDS[name]).lower
+def mixing_ratio_increment(before: Floats, after: Floats) -> Floats:
+    """Gives the increment of the mixing ratio between two specific humidities."""
+    return (after - before) / ((1 - after) * (1 - before))

@@ -14,6 +14,7 @@ import numpy as np
 from opsda.grids.connectivity import rows_from_border
 from opsda.ingest.cf.record import Change, Record
 from opsda.ingest.members.adapter import Adapter, State
+from opsda.ingest.members.fv3.restart import Restart
 from opsda.ingest.members.recognition import adapter_class, recognised
 from opsda.ingest.members.settings import FileSettings
 from opsda.ingest.members.writing import write_copy, write_increments
@@ -34,6 +35,9 @@ def open_member(source: Source, settings: FileSettings, time: datetime | None) -
     """Opens a member at one time. What it gives has a `path`, and the `times` that it holds."""
     if isinstance(source, Record):
         yield replace(source, time=time, time_name=settings.time)
+    elif source.is_dir():
+        with ExitStack() as stack:
+            yield Restart(source, time, stack)
     else:
         with open_dataset(source) as file:
             yield Record(source, file, time, settings.time)

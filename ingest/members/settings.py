@@ -49,6 +49,11 @@ class FileSettings(Section):
         "orography or levels.",
     )
 
+    boundary: Name | None = Field(
+        None,
+        description="Each WRF member's wrfbdy, which is updated to match its analysis. It may hold "
+        "{member}, {time}, {folder} and {name}. Unset, opsda analyse looks beside the members.",
+    )
     boundary_width: int | None = Field(
         None,
         ge=0,

@@ -4,7 +4,7 @@ import numpy as np
 
 from opsda.grids.sphere import east_north, unit_vectors
 from opsda.state.fields import EASTWARD_WIND, NORTHWARD_WIND
-from opsda.support.arrays import Floats
+from opsda.support.arrays import Floats, Ints
 
 EAST, NORTH = EASTWARD_WIND.name, NORTHWARD_WIND.name
 
@@ -34,3 +34,20 @@ def to_faces(values: Floats, axis: int) -> Floats:
     """Averages to the faces around the points of an axis. The outer two take the nearest value."""
     first, last = (np.take(values, [end], axis) for end in (0, -1))
     return np.concatenate([first, midpoints(values, axis), last], axis)
+
+
+def normalized(vectors: Floats) -> Floats:
+    """Scales vectors along the last axis to a length of one."""
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def onto_edges(
+    east: Floats, north: Floats, lon: Floats, lat: Floats, cells: Ints, direction: Floats
+) -> Floats:
+    """Averages a wind on (column, level) over each edge's two `cells`, along its `direction`."""
+    total = np.zeros((len(cells), east.shape[1]), east.dtype)
+    for cell in cells.T:
+        shares = np.stack([np.vecdot(axis[cell], direction) for axis in east_north(lon, lat)], -1)
+        shares = (normalized(shares) / 2).astype(east.dtype)
+        total += shares[:, :1] * east[cell] + shares[:, 1:] * north[cell]
+    return total

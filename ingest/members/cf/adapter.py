@@ -67,8 +67,10 @@ class CfAdapter:
         grid = domain.read_grid(member, sources)
         return Domain(grid, self._ordered(self._levels), domain.read_ground(member, sources, grid))
 
-    def difference(self, member: Record, like: Domain) -> str | None:
+    def difference(self, member: object, like: Domain) -> str | None:
         """Says how a member's grid differs from the example's, if it does."""
+        if not isinstance(member, Record):
+            return "is a folder, but the first member is a file"
         file = MemberFile(member, self.settings)
         if fault := shape_difference(*file.shape, like):
             return fault

@@ -1,0 +1,1 @@
+"""The adapter for FV3: a folder of restart files for each member."""

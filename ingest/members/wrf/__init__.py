@@ -1,0 +1,1 @@
+"""The adapter for WRF: wrfinput, wrfout and wrfrst, and the wrfbdy that goes with them."""
