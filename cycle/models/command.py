@@ -16,7 +16,7 @@ from opsda.cycle.models import restarts, supervisor
 from opsda.cycle.models.boundaries import SHARED, named_boundary, update_boundary
 from opsda.cycle.models.launch import Attempt, Launcher, LocalLauncher
 from opsda.cycle.models.slurm import SlurmLauncher
-from opsda.cycle.models.templates import COMMAND, fill, placeholders
+from opsda.cycle.models.templates import COMMAND, fill, lead_values, placeholders
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.store.run import Run, sha256
 from opsda.ingest.content import check_file
@@ -26,7 +26,7 @@ from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
 from opsda.support.simd import thread_count
-from opsda.support.times import HOUR, format_duration, iso, stamp
+from opsda.support.times import HOUR, MINUTE, format_duration, iso, stamp
 
 RAIN = "precipitation"
 
@@ -193,6 +193,7 @@ class _Forecast:
             "start": start,
             "end": end,
             "hours": (end - start) // HOUR,
+            "minutes": (end - start) // MINUTE,
             "times": ",".join(map(stamp, self.times)),
         }
         program, *arguments = (fill(word, values) for word in self.settings.command)
@@ -252,10 +253,8 @@ class _Forecast:
 
 def output_file(run: Run, attempt: Attempt, start: datetime, time: datetime) -> Path:
     """Names the file that a try must write for one time."""
-    numbers = {"member": attempt.member, "hour": (time - start) // HOUR}
-    return attempt.output / fill(
-        run.settings.model.output, {"time": time, "start": start, **numbers}
-    )
+    values = {"member": attempt.member, **lead_values(start, time)}
+    return attempt.output / fill(run.settings.model.output, values)
 
 
 def find_program(program: str, run: Run) -> str:

@@ -6,6 +6,7 @@ log/members/START/001.log     all that the command printed
 """
 
 import os
+import re
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,7 +16,7 @@ from pathlib import Path
 from opsda.cycle.store.run import ANALYSIS, Run
 from opsda.support import files
 from opsda.support.errors import OpsdaError
-from opsda.support.times import parse_time, stamp
+from opsda.support.times import STAMP, parse_time, stamp
 
 RESTARTS = "restarts"
 
@@ -119,4 +120,6 @@ def tidy(run: Run) -> None:
 
 
 def _dated(parent: Path) -> list[tuple[datetime, Path]]:
-    return [(parse_time(path.name), path) for path in parent.glob("[0-9]" * 10)]
+    return [
+        (parse_time(path.name), path) for path in parent.glob("*") if re.fullmatch(STAMP, path.name)
+    ]

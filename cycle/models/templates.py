@@ -1,11 +1,11 @@
 """Words with {placeholders}, for command lines and file names."""
 
-from collections.abc import Mapping
-from datetime import UTC, datetime
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from string import Formatter
 
-from opsda.support.times import stamp
+from opsda.support.times import HOUR, MINUTE, format_duration, stamp
 
 Values = Mapping[str, str | int | datetime]
 
@@ -19,10 +19,11 @@ COMMAND: Values = {
     "start": _SOME_TIME,
     "end": _SOME_TIME,
     "hours": 1,
+    "minutes": 1,
     "times": "",
 }
 """What each kind of template may name, with a value of its type."""
-OUTPUT: Values = {"member": 1, "start": _SOME_TIME, "time": _SOME_TIME, "hour": 1}
+OUTPUT: Values = {"member": 1, "start": _SOME_TIME, "time": _SOME_TIME, "hour": 1, "minute": 1}
 HOURLY: Values = {"member": 1, "folder": "", "name": "", "time": _SOME_TIME}
 
 
@@ -56,3 +57,22 @@ def placeholders(template: str, known: Values) -> set[str]:
     except ValueError as error:
         raise ValueError(f"in {template!r}: {error}") from None
     return {name for _, name, _, _ in Formatter().parse(template) if name}
+
+
+def check_slot(command: Sequence[str], output: str, slot: timedelta) -> None:
+    """Raises ValueError if the templates cannot name times that are `slot` apart."""
+    if not slot % HOUR:
+        return
+    start = f"the backgrounds are {format_duration(slot)} apart (cycle.slot), so"
+    if any("hours" in placeholders(word, COMMAND) for word in command):
+        raise ValueError(f"{start} model.command needs {{minutes}} in place of {{hours}}")
+    times = (_SOME_TIME + number * slot for number in range(60))
+    names = {fill(output, {**OUTPUT, **lead_values(_SOME_TIME, time)}) for time in times}
+    if len(names) < 60:
+        raise ValueError(f"{start} model.output needs {{minute}}, or {{time}} with its minutes")
+
+
+def lead_values(start: datetime, time: datetime) -> Values:
+    """Gives what the name of an output may hold of its time."""
+    lead = time - start
+    return {"start": start, "time": time, "hour": lead // HOUR, "minute": lead // MINUTE}

@@ -167,15 +167,13 @@ def _from_members(sources: Sequence[Path], settings: Settings, directory: Path) 
 
 
 def _start_time(path: Path, settings: Settings, notes: list[str]) -> datetime:
-    times = [
-        time
-        for time in times_in(path, settings.files)
-        if time.year >= FIRST_REAL_YEAR and not time.minute
-    ]
+    times = [time for time in times_in(path, settings.files) if time.year >= FIRST_REAL_YEAR]
     if start := settings.cycle.start:
         if times and start not in times:
             notes.append(f"the state of {iso(times[0])} stands in for {iso(start)}")
         return start
     if not times:
-        raise InputError(f"{path}: has no date on the hour; give one with --set cycle.start=TIME")
+        raise InputError(
+            f"{path}: has no date; give one with --set cycle.start=TIME"
+        )
     return times[0]
