@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 
 PLATFORMS = (
     *("sonde", "pilot", "aircraft", "land", "ship", "buoy", "satwind", "profiler", "radar"),
@@ -70,7 +71,7 @@ def platform_in(text: str) -> str | None:
 
 def station_key(station: str) -> str:
     """Equal for two spellings of one station. Spreadsheets drop the zero of 03772."""
-    key = station.strip().upper()
+    key = " ".join(unicodedata.normalize("NFC", station).upper().split())
     if re.fullmatch(
         r"\d+[.,]0{1,2}|\d[.,]\d{4,}E\+0?[4-6]", key
     ):  # a number, as spreadsheets save it

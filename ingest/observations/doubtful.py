@@ -49,7 +49,7 @@ def is_missing_mark(name: str, stored: Floats, value: Floats) -> Mask:
     """
     with np.errstate(over="ignore", invalid="ignore"):
         number = stored.round(2)
-    usual = np.isin(np.abs(number), _MARKS) & (np.abs(number - stored) < 1e-3)
+        usual = np.isin(np.abs(number), _MARKS) & (np.abs(number - stored) < 1e-3)
     marks = usual & (number <= -999)
     if limits := (measured.PLAUSIBLE | _COORDINATES).get(name):
         marks |= usual & ((value < limits[0]) | (value > limits[1]))

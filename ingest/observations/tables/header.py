@@ -20,6 +20,7 @@ MAX_TITLE_LINES = 200
 MAX_COLUMNS = 2000
 SETTING = "observations.tables.columns"
 
+_PLAIN = str.maketrans("（）［］【】", "()[][]", "\ufeff\u200b")
 _WHEN = ("time", "date", "year")
 _ESSENTIAL = (*_WHEN, "lat", "lon", "station", "variable", "value")
 _CALENDAR = ("year", "month", "day", "day_of_year")
@@ -71,7 +72,7 @@ class Header:
 
 def tidy(cell: str) -> str:
     """A title on one line, without a comment sign or a byte-order mark before it."""
-    return " ".join(cell.replace("\ufeff", "").strip().lstrip("#").split())
+    return " ".join(cell.translate(_PLAIN).strip().lstrip("#").split())
 
 
 def likeness(row: Sequence[str], names: Titles) -> tuple[int, int, int] | None:

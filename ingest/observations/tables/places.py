@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opsda.ingest.grouping import distinct, group_key
+from opsda.ingest.grouping import beside, distinct, group_key
 from opsda.ingest.observations.derive import first_given, standard_pressure
 from opsda.ingest.observations.tables import words
 from opsda.ingest.observations.tables.table import Coded, Table
@@ -14,10 +14,13 @@ from opsda.ingest.observations.tables.titles import Titles
 from opsda.ingest.observations.tables.values import Measures
 from opsda.ingest.platforms import station_key
 from opsda.obs.observations import SURFACE_PLATFORMS
-from opsda.support.arrays import Floats, Mask
+from opsda.support.arrays import Floats, Ints, Mask
 from opsda.support.errors import InputError
 
 _HIGHEST_STATION = 6000.0  # m
+_CLIMB = 500.0  # m; more than a station is ever moved
+_LOWEST_PRESSURE = 75000.0  # Pa, of a station that gives no height
+_FEW = 0.2
 _PROFILE_DEPTH = 2000.0  # Pa between two levels of one station at one time
 
 
@@ -119,7 +122,10 @@ def _vertical(
         is_station = ~np.isnan(listed_lat) & np.isnan(pressure) & np.isnan(height)
     else:
         known = first_given(ground, height, listed_height)
-        is_station = ~_is_aloft(columns, pressure, known) & (not header.has("flight_level"))
+        is_sounding = any("geopotential" in column.title.lower() for column in header.all("height"))
+        is_station = ~_is_aloft(columns, pressure, known) & (
+            not (is_sounding or header.has("flight_level"))
+        )
     platform = np.where((platform == "unknown") & is_station, "land", platform)
     at_surface = np.isin(platform, SURFACE_PLATFORMS)
     unplaced = np.isnan(pressure) | header.has("value")
@@ -131,14 +137,19 @@ def _vertical(
 
 
 def _is_aloft(columns: dict[str, Any], pressure: Floats, height: Floats) -> Mask:
-    """Finds the reports that no station on the ground can have made: levels of a sounding."""
-    unnamed = columns["station"] == ""
+    """Finds the reports that no station on the ground can have made, such as a sounding's."""
+    station, unnamed = columns["station"], columns["station"] == ""
     position = (np.where(unnamed, columns[name], 0) for name in ("lat", "lon"))
-    report = distinct(group_key(columns["station"], columns["time"], *position))[1]
+    report = group_key(station, columns["time"], *position)
     level = first_given(np.where(pressure > 1100, pressure, np.nan), standard_pressure(height))
-    highest, lowest = np.full((2, len(report)), np.nan)
-    np.fmax.at(highest, report, level)
-    np.fmin.at(lowest, report, level)
-    is_profile = (highest - lowest)[report] > _PROFILE_DEPTH
-    thin_air = np.isnan(height) & (level < 75000)
-    return is_profile | thin_air | (height > _HIGHEST_STATION)
+    aloft = (_span(report, level) > _PROFILE_DEPTH) | (height > _HIGHEST_STATION)
+    aloft |= np.isnan(height) & (level < _LOWEST_PRESSURE)
+    # A balloon that drifts has a time and a position for each level.
+    aloft |= ~unnamed & (_span(group_key(station), height) > _CLIMB)
+    return aloft | (unnamed & ((aloft & unnamed).sum() > _FEW * unnamed.sum()))
+
+
+def _span(key: Ints, values: Floats) -> Floats:
+    """For each row, the range of the values in the rows that share its key."""
+    group, given = distinct(key)[1], ~np.isnan(values)
+    return beside(group, given, values) + beside(group, given, -values)

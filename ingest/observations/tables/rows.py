@@ -109,7 +109,7 @@ def _rows(
                 continue
         if len(row) == width:
             yield number, row
-        elif "".join(row).strip().strip("\x1a"):
+        elif "".join(row).strip().strip("\x1a`"):
             if fault := _misfit(row, header, separator, ended=line.endswith(("\n", "\r"))):
                 faults.add(number, fault)
             else:

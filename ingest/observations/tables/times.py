@@ -7,10 +7,12 @@ from datetime import date, timedelta
 
 from opsda.ingest.cf.times import decode
 from opsda.ingest.observations.tables import dates
+from opsda.ingest.observations.tables.header import SETTING
 from opsda.ingest.observations.tables.numbers import parse_number
 from opsda.ingest.observations.tables.settings import TableSettings
 from opsda.ingest.observations.tables.table import Coded, Table, combine
-from opsda.ingest.observations.tables.titles import TIMES
+from opsda.ingest.observations.tables.titles import TEXT, TIMES, UNKNOWN
+from opsda.ingest.observations.tables.vocabulary import METADATA, key
 from opsda.ingest.observations.tables.zones import is_zone
 from opsda.support.arrays import Times
 from opsda.support.errors import InputError
@@ -68,7 +70,7 @@ def _zones(table: Table, settings: TableSettings, station_zones: Coded) -> Coded
     if in_header := next(filter(is_zone, stated), ""):
         return table.constant(in_header)
     local = next(filter(_LOCAL.fullmatch, stated), "")
-    in_column = table.coded(table.header.find("time_zone"))
+    in_column = _column_of_zones(table)
     if local and not (settings.time_zone or any(in_column.texts) or any(station_zones.texts)):
         raise InputError(
             f"{table.header.place}: the time is in {local}; give it in UTC, or name the zone in "
@@ -78,6 +80,18 @@ def _zones(table: Table, settings: TableSettings, station_zones: Coded) -> Coded
     unstated = "no zone" if any(in_column.texts) else "UTC"
     usual = settings.time_zone or local or unstated
     return combine(lambda own, station: own or station or usual, in_column, station_zones)
+
+
+def _column_of_zones(table: Table) -> Coded:
+    """A column that is only called "zone", or the like, counts if it holds time zones."""
+    if named := table.header.find("time_zone"):
+        return table.coded(named)
+    for column in table.header.all(METADATA):
+        if column.rank == UNKNOWN and re.search("zon[ea]|tz|utc", key(column.title)):
+            cells = table.coded(column)
+            if column.unit != TEXT and any(map(is_zone, cells.texts)):
+                return cells
+    return table.constant("")
 
 
 def _texts(table: Table) -> Coded:
@@ -99,7 +113,7 @@ def _texts(table: Table) -> Coded:
         return time
     if not has_time and (not header.has("hour") or _holds_clocks(day)):
         if not _holds_clocks(day) and not any(re.search(r":|\d{10}", text) for text in day.texts):
-            table.notes.append(f"{header.place}: the dates have no hour, and are taken as 00:00")
+            _without_hours(table)
         return day
     if has_time or not header.has("minute"):
         clock = time if has_time else cells("hour")
@@ -107,6 +121,18 @@ def _texts(table: Table) -> Coded:
     else:
         clock = combine(_clock_of_parts, *map(cells, ("hour", "minute", "second")))
     return combine(_joined, day, clock)
+
+
+def _without_hours(table: Table) -> None:
+    """Warns of dates with no time of day, and refuses them if another column may have it."""
+    place = table.header.place
+    for column in table.header.all(METADATA):
+        if column.rank == UNKNOWN and re.search("hour|time|hh|hora|heure|zeit", key(column.title)):
+            raise InputError(
+                f"{place}: the dates have no hour; if {column.title!r} has it, "
+                f'call it "hour" in {SETTING}'
+            )
+    table.notes.append(f"{place}: the dates have no hour, and are taken as 00:00")
 
 
 def _holds_dates(cells: Coded) -> bool:

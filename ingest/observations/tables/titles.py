@@ -27,6 +27,7 @@ _LONGEST = 100
 _BRACKETS = re.compile(r"(.+?)\s*[(\[]([^(\[]*)[)\]]", re.DOTALL)
 _BOUNDARY = re.compile(r"(?<=[^\W_])(?=[\W_])|(?<=[a-z0-9])(?=[A-Z])|$")
 _SENSOR_HEIGHT = re.compile(r"(?i)(?:at)?[\s_]*(?<![\d.])(?:2|10)[\s_]?m(?![a-z/])")
+_FILLER = re.compile(r"^(?:observation|observed|obs|report|measured|hourly)|(?:value|obs)$")
 _STATISTIC = re.compile(r"(?i)\b(?:max|min|avg|mean|average|sum|total|std|gust)")
 _DEGREES = re.compile(
     r"(?i)(?:°|(?:dec(?:imal)?[\s_]?)?deg(?:rees?)?|dd)?[\s_]*(?:[nsew]|north|south|east|west)?|rad"
@@ -127,6 +128,8 @@ class Titles:
             return Title("station", rank=_RANKS[word])
         if word not in vocabulary.WORDS and lowered in vocabulary.QUANTITY_WORDS:
             word = lowered
+        if word not in vocabulary.WORDS:
+            word = _FILLER.sub("", word)
         if word in vocabulary.WORDS:
             return Title(*vocabulary.WORDS[word], rank=_RANKS[word])
         for cut in _BOUNDARY.finditer(text):

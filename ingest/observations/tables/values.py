@@ -142,7 +142,7 @@ def read_values(measures: Measures, names: Titles, places: dict[str, Any]) -> di
         parts = [_values(measures, value, quantity, implied)]
         kept = parts[0]["variable"] != ""
     else:
-        columns = sorted(table.header.quantities, key=lambda column: column.position)
+        columns = sorted(table.header.quantities, key=lambda column: _order(column.meaning))
         empty = table.constant("")
         parts = [_values(measures, c, table.constant(c.meaning), empty) for c in columns]
         parts += _barometer(measures, places)
@@ -153,6 +153,11 @@ def read_values(measures: Measures, names: Titles, places: dict[str, Any]) -> di
     values = {name: column[kept] for name, column in (values | {"row": row}).items()}
     _mend(table, values, places["platform"])
     return values
+
+
+def _order(quantity: str) -> tuple[int, str]:
+    """A report's values come in one order, whatever that of its columns."""
+    return [*measured.UNITS, quantity].index(quantity), quantity
 
 
 def _values(measures: Measures, column: Column, quantity: Coded, implied: Coded) -> dict[str, Any]:

@@ -14,7 +14,7 @@ IGNORE = "ignore"
 # Each word is as `key` leaves it. After a colon stands the unit, or time zone, that it implies.
 # Where a table has two words for one thing, the earlier one counts.
 _COLUMNS = {
-    "time": "timeutc:UTC datetimeutc:UTC utctime:UTC utcvalid:UTC utc:UTC gmt:UTC time datetime "
+    "time": "timeutc:UTC datetimeutc:UTC utctime:UTC utcvalid:UTC utc:UTC gmt:UTC datetime time "
     "timestamp validtime valid obstime observationtime reporttime dateandtime observedat dtg "
     "datumzeit zeitstempel fechahora dateheure uhrzeit zeit hhmm timeofday localtime:local "
     "localdatetime:local localvalid:local unixtime:unix epoch:unix",
@@ -29,7 +29,7 @@ _COLUMNS = {
     "time_zone": "timezone tz tzname utcoffset gmtoffset tzoffset",
     "lat": "lat latitude breite geobreite latitud",
     "lon": "lon longitude long lng lange laenge geolaenge longitud",
-    "pressure": "pressure airpressure atmosphericpressure barometricpressure pres press p baro "
+    "pressure": "pressure airpressure atmosphericpressure barometricpressure pres press p bp baro "
     "barometer pressurelevel plev luftdruck presion pression",
     "height": "height altitude alt heightasl heightamsl heightabovesealevel geopotentialheight "
     "hght hohe hoehe altura altitud",

@@ -1,6 +1,7 @@
 """The cells of a table that hold words. Each parser raises ValueError with the reason."""
 
 import re
+import unicodedata
 
 from opsda.ingest.observations.tables.numbers import MISSING
 from opsda.ingest.platforms import SYNONYMS
@@ -38,6 +39,7 @@ def parse_text(cell: str) -> str:
 def parse_name(cell: str) -> str:
     """The name of a station or platform."""
     text = re.sub(r"^(\d+)\.0$", r"\1", parse_text(cell))  # pandas makes 72469.0 of a number
+    text = unicodedata.normalize("NFC", text)  # macOS keeps an accent apart from its letter
     if len(text) > MAX_NAME:
         raise ValueError(f"is longer than {MAX_NAME} characters")
     return text

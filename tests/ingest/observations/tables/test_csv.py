@@ -1,3 +1,5 @@
+import unicodedata
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -56,6 +58,8 @@ SAVED = {
     "empty rows and columns": CLEAN.replace("\n", ",,\n,,,,,,,,,,\n\n"),
     "capitals": CLEAN.upper().replace("ZÜRICH", "Zürich").replace("D_W", "D W"),
     "other words": CLEAN.replace("lat,lon", "Latitude,Longitude").replace("sonde", "RAOB"),
+    "accents apart": unicodedata.normalize("NFD", CLEAN),
+    "a code fence": f"```csv\n{CLEAN}```\n",
     "NA": CLEAN.replace(",,", ",NA,"),
     "hemispheres": CLEAN.replace("-20.25", "20.25°W").replace("-3.5", "3.5 S"),
     "thousands": CLEAN.replace("50000", '"50,000"').replace("85000", "85 000"),
@@ -162,7 +166,9 @@ def test_soil_moisture_by_depth(parse):
     assert reading.notes[0].startswith("line 5: soil_moisture 25 looks like per cent")
 
 
-NAMES = st.text(st.characters(exclude_categories=("C", "Zl", "Zp")), max_size=9).map(str.strip)
+NAMES = st.text(st.characters(exclude_categories=("C", "Zl", "Zp")), max_size=9).map(
+    lambda text: unicodedata.normalize("NFC", text).strip()
+)
 
 
 @given(

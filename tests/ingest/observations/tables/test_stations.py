@@ -10,7 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from opsda.ingest.observations.read import read_dataframe
+from opsda.ingest.observations.tables import vocabulary
 from opsda.ingest.settings import ObservationSettings
+from opsda.obs.quantities import OBSERVED
 from opsda.support.errors import InputError
 from support.reading import assert_same_columns, read, reasons
 
@@ -117,6 +119,7 @@ def test_a_wind_blows_from_its_direction(parse, speed, direction):
         ("date,hour", "2011-07-24,24", {"time_zone": "UTC-6"}),
         ("timestamp", "1311573600", {"time_zone": "UTC+3"}),
         ("time", "40749.25", {}),
+        ("Obs Date,Obs Hour,zone", "2011/07/25,0800,Europe/Zurich", {}),
         ("time (hours since 2011-07-25)", "6", {}),
         ("time (UTC+5:30)", "2011-07-25 11:30", {}),
         ("time,utc_offset", "2011-07-25 01:00,-5", {}),
@@ -141,6 +144,7 @@ def test_times_in_several_columns_and_zones(parse, titles, cells, tables):
         ("time (LST),lat,lon,t\n2011-07-25 02:30,4,2,280", "observations.tables.time_zone"),
         ("date,hour,lat,lon,t\n2011-07-25,,4,2,280", "without its hour"),
         ("date,hour,lat,lon,t\n2011-07-25,6.30,4,2,280", "is not a time"),
+        ("date,synop hour,lat,lon,t\n2011-07-25,6,4,2,280", "if 'synop hour' has it"),
         (report("wind speed (Bft)", "4"), "unknown unit 'Bft'"),
         (report("t,scale_factor", "2800,0.1"), "may change what the values mean"),
         (report("temprature", "280"), "did you mean temperature"),
@@ -174,6 +178,12 @@ def test_the_levels_of_a_sounding_are_no_station_pressures(parse):
     found = parse(f"station,time,lat,lon,pressure,temperature\n{rows}").observations
     assert found.labels.tolist() == ["temperature"] * 3
     assert (found.pressure.tolist(), set(found.platform)) == ([1e5, 85e3, 5e4], {"unknown"})
+
+
+def test_a_balloon_that_drifts_is_no_station(parse):
+    rows = "A,2011072506,4,2,1600,835,270\nA,201107250610,4.1,2,5500,500,250\n"
+    found = parse(f"station,time,lat,lon,height,pressure,temperature\n{rows}").observations
+    assert (found.pressure.tolist(), set(found.platform)) == ([83500, 5e4], {"unknown"})
 
 
 def test_a_setting_names_columns_and_marks(parse):
@@ -281,3 +291,40 @@ def test_ingest_shows_how_it_read_each_column(command, tmp_path):
     ]
     columns = json.loads(command(*arguments, "--json").out)["files"][0]["columns"]
     assert columns[1] == {"title": "time", "read_as": "time, in UTC"}
+
+
+TITLES = [
+    *vocabulary.WORDS,
+    "",
+    "x (text)",
+    "t (K)",
+    "t_unit",
+    "mm",
+    "level (hPa)",
+    "hofx0_1",
+    "é(",
+]
+CELLS = ["", "2011072506", "2011-07-25", "6", "-999", "1e400", "nan", "kt", "t", '"', "4 °C", "٣"]
+
+
+@given(
+    st.lists(st.tuples(*map(st.sampled_from, (TITLES, CELLS, CELLS))), max_size=6),
+    st.integers(0, 5),
+)
+def test_any_table_gives_values_or_a_message(parse, columns, kept):
+    sound = [
+        ("time", "2011072506"),
+        ("lat", "4"),
+        ("lon", "2"),
+        ("variable", "t"),
+        ("value", "280"),
+    ]
+    columns = [*((title, cell, cell) for title, cell in sound[: max(kept, 3)]), *columns][
+        kept == 0 :
+    ]
+    try:
+        reading = parse("".join(",".join(row) + "\n" for row in zip(*columns, strict=True)))
+    except InputError as error:
+        assert "reports.csv: " in str(error)  # noqa: PT017
+    else:
+        assert set(reading.observations.labels) <= {*OBSERVED, "soil_moisture", "t", "kt", "nan"}
