@@ -21,6 +21,10 @@ _RESERVED = (*COLUMNS, "cls")
 def metadata_name(title: str, taken: Container[str] = ()) -> str:
     """The name under which a file's column is kept: its title, unless that is in use."""
     name = _KNOWN.get(re.sub(r"[\s_-]", "", title.lower()), title)
-    while name in taken or get_close_matches(name.lower(), _RESERVED, 1, 0.9):
+    while (
+        name in taken
+        or name.startswith("hofx0_")
+        or get_close_matches(name.lower(), _RESERVED, 1, 0.9)
+    ):
         name = f"other_{name}"
     return name

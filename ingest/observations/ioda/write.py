@@ -12,7 +12,7 @@ import numpy as np
 from opsda.ingest.grouping import Column, distinct, group_key, occurrence, places
 from opsda.ingest.observations import metadata
 from opsda.ingest.observations.ioda import names
-from opsda.obs.observations import QC, Observations
+from opsda.obs.observations import QC, Observations, Variable
 from opsda.obs.quantities import split_channel
 from opsda.support import netcdf
 from opsda.support.arrays import Floats, Ints
@@ -51,6 +51,10 @@ def write_ioda(
     columns |= {group: np.asarray(column, np.float64) for group, column in groups.items()}
     columns[names.ROW_GROUP] = np.arange(len(o))
     rows_of = {name: np.flatnonzero(variable == index) for index, name in enumerate(titles)}
+    # Every file has the conventional variables, so that a script can count on them.
+    rows_of = {
+        n: rows for n, rows in rows_of.items() if len(rows) or names.STANDARD[n] < Variable.OTHER
+    }
     has_hofx = o.has_hofx
     with_hofx = {name: rows for name, rows in rows_of.items() if has_hofx[rows].any()}
     if with_hofx:

@@ -87,7 +87,7 @@ def to_seconds(cell: str, day_first: bool | None, zone: str) -> int:
         clock = parse_zone(stated or zone)
     except ValueError as error:
         raise ValueError(f"is in {stated.upper() or zone!r}, which {error}") from None
-    return round(clock.to_utc(local).timestamp())
+    return round(clock.localize(local).timestamp())
 
 
 def _date(parts: dict[str, str]) -> datetime:

@@ -62,6 +62,10 @@ class Header:
         """Whether any column has one of these meanings."""
         return any(column.meaning in meanings for column in self.columns)
 
+    def take_as(self, column: Column, meaning: str) -> None:
+        """Gives a column the meaning that its cells have shown it to have."""
+        self.columns[self.columns.index(column)] = replace(column, meaning=meaning)
+
     def metadata_names(self) -> dict[str, Column]:
         """The further columns, by the names under which they are kept."""
         named: dict[str, Column] = {}

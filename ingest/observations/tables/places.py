@@ -73,8 +73,10 @@ def read_places(measures: Measures, stations: Stations | None) -> dict[str, Any]
     table, header = measures.table, measures.table.header
     station = table.each(header.find("station"), words.parse_name, "")
     names, index = distinct(station)
-    by_key = stations.by_key if stations else {}
-    listed = [by_key.get(station_key(name), Station()) for name in names.tolist()]
+    if stations:
+        listed = [stations.by_key.get(station_key(name), Station()) for name in names.tolist()]
+    else:
+        listed, index = [Station()], np.zeros_like(index)
 
     def from_list(field: str, kind: type) -> Any:
         return np.array([getattr(each, field) for each in listed], kind)[index]

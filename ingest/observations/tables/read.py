@@ -126,6 +126,7 @@ class TableReader:
     def _listed(self, source: str, table: Table) -> Stations:
         return read_stations(source, Measures(table, self._settings), self.names)
 
+    @np.errstate(all="ignore")  # absurd numbers are left for the range check to name
     def _observations(self, kind: str, table: Table, stations: Stations | None) -> Reading:
         header, measures = table.header, Measures(table, self._settings)
         require_observations(header, has_stations=stations is not None)
@@ -133,7 +134,9 @@ class TableReader:
         further = _further_columns(measures)
         values = read_values(measures, self.names, places)
         row = values.pop("row")
-        shared = {name: column[row] for name, column in (places | further).items()}
+        shared = places | further
+        if not np.array_equal(row, np.arange(len(table))):
+            shared = {name: column[row] for name, column in shared.items()}
         doubts = Doubts(
             Observations.from_columns(**shared, **values),
             lambda index: table.faults.place(int(table.lines[row[index]])),

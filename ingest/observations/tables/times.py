@@ -90,6 +90,7 @@ def _column_of_zones(table: Table) -> Coded:
         if column.rank == UNKNOWN and re.search("zon[ea]|tz|utc", key(column.title)):
             cells = table.coded(column)
             if column.unit != TEXT and any(map(is_zone, cells.texts)):
+                table.header.take_as(column, "time_zone")
                 return cells
     return table.constant("")
 

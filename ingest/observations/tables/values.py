@@ -14,7 +14,7 @@ from opsda.ingest.observations.tables.numbers import WIND_WORDS
 from opsda.ingest.observations.tables.settings import TableSettings
 from opsda.ingest.observations.tables.table import Coded, Table, combine
 from opsda.ingest.observations.tables.titles import HOFX, UNITS, Title, Titles, to_si
-from opsda.obs.observations import QC, SURFACE_PLATFORMS
+from opsda.obs.observations import QC, SURFACE_PLATFORMS, Variable
 from opsda.obs.quantities import NAME, OBSERVED
 from opsda.support.arrays import Floats, Mask, Texts
 
@@ -135,22 +135,28 @@ def _rows_of(column: Coded, text: str) -> Mask:
 
 
 def read_values(measures: Measures, names: Titles, places: dict[str, Any]) -> dict[str, Any]:
-    """The columns `variable`, `value`, `error` and `qc`, and the `row` that each value is from."""
+    """Reads each value with its variable, error and flag, and the `row` that it is from."""
     table = measures.table
     if value := table.header.find("value"):
         quantity, implied = _variables(table, names)
         parts = [_values(measures, value, quantity, implied)]
-        kept = parts[0]["variable"] != ""
+        labels, label = quantity.texts, quantity.rows
+        kept = ~_rows_of(quantity, "")
     else:
         columns = sorted(table.header.quantities, key=lambda column: _order(column.meaning))
         empty = table.constant("")
         parts = [_values(measures, c, table.constant(c.meaning), empty) for c in columns]
         parts += _barometer(measures, places)
+        labels = [column.meaning for column in columns] + ["surface_pressure"]
+        label = np.tile(np.arange(len(parts)), len(table))
         kept = np.column_stack([~np.isnan(part["value"]) for part in parts]).ravel()
     row = np.repeat(np.arange(len(table)), len(parts))
-    values = {name: np.column_stack([p[name] for p in parts]).ravel() for name in parts[0]}
     kept &= table.good[row]
-    values = {name: column[kept] for name, column in (values | {"row": row}).items()}
+    values = {name: np.column_stack([p[name] for p in parts]).ravel()[kept] for name in parts[0]}
+    codes = [Variable[name.upper()] if name in OBSERVED else Variable.OTHER for name in labels]
+    values["variable"] = np.array(codes, np.uint8)[label[kept]]
+    values["name"] = np.array(["" if n in OBSERVED else n for n in labels], str)[label[kept]]
+    values["row"] = row[kept]
     _mend(table, values, places["platform"])
     return values
 
@@ -166,7 +172,7 @@ def _values(measures: Measures, column: Column, quantity: Coded, implied: Coded)
 
 
 def _judged(measures: Measures, column: Column, quantity: Coded, implied: Coded) -> dict[str, Any]:
-    """The variable of a column's values, with their errors and flags."""
+    """The errors and flags of a column's values."""
     table, costs_row = measures.table, column.meaning == "value"
     error = np.full(len(table), np.nan)
     if errors := table.header.find("error", column.meaning):
@@ -175,7 +181,7 @@ def _judged(measures: Measures, column: Column, quantity: Coded, implied: Coded)
     cells, title = table.coded(flags), flags.title if flags else ""
     costs_row |= not (flags and flags.of)
     qc = table.parse(title, cells, words.parse_reason, QC.PROVIDER_MARK, costs_row=costs_row)
-    return {"variable": np.array(quantity.texts, str)[quantity.rows], "error": error, "qc": qc}
+    return {"error": error, "qc": qc}
 
 
 def _barometer(measures: Measures, places: dict[str, Any]) -> list[dict[str, Any]]:
@@ -231,7 +237,7 @@ def _quantity(word: str, names: Titles, has_hofx: bool) -> Title:
 
 def _mend(table: Table, values: dict[str, Any], platform: Texts) -> None:
     """Mends what shows only in a whole column, or with the platform."""
-    value, variable = values["value"], values["variable"]
+    value, variable = values["value"], values["name"]
     no_speed = (variable == measured.WIND_SPEED) & np.isin(value, _NO_SURFACE_WIND)
     value[no_speed & np.isin(platform, SURFACE_PLATFORMS)[values["row"]]] = np.nan
     relative = (variable == measured.RELATIVE_HUMIDITY) & ~np.isnan(value)

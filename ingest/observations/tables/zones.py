@@ -31,14 +31,16 @@ class Zone(NamedTuple):
     clock: tzinfo
     with_summer_time: tzinfo | None = None
 
-    def to_utc(self, local: datetime) -> datetime:
-        """Refuses a time that the clocks skip or show twice, and a winter time in summer."""
+    def localize(self, local: datetime) -> datetime:
+        """Gives a time its zone. Refuses one that is not unique, or a winter time in summer."""
+        if isinstance(self.clock, timezone) and not self.with_summer_time:
+            return local.replace(tzinfo=self.clock)
         first, second = (local.replace(tzinfo=self.clock, fold=fold) for fold in (0, 1))
         if first.utcoffset() != second.utcoffset():
             raise ValueError("is skipped or shown twice as the clocks change; give its UTC offset")
         if self.with_summer_time and first.astimezone(self.with_summer_time).dst():
             raise ValueError(f"is in summer, but its zone is named as winter time; {_ADVICE}")
-        return first.astimezone(UTC)
+        return first
 
 
 @lru_cache(1 << 10)
