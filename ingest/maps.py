@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from opsda.grids.remap_cells import extent
 from opsda.ingest.grouping import distinct, group_key
 from opsda.obs.observations import Observations
 from opsda.support.arrays import Floats
@@ -119,15 +120,18 @@ def coverage_figure(observations: Observations, title: str = "") -> "Figure":
 
     platforms, index = distinct(observations.platform)
     busiest = np.argsort(-np.bincount(index), kind="stable")[:12].tolist()
+    box = _region_of(observations)
     columns = 1 if len(busiest) <= 1 else 2
     rows = max(1, -(-len(busiest) // columns))
     height = 5.6 if columns == 1 else 2.75 * rows + 0.7
     figure = Figure(figsize=(10, height), layout="constrained")
     for position, platform in enumerate(busiest, 1):
         chosen = observations[index == platform]
-        _draw_platform(figure.add_subplot(rows, columns, position), platforms[platform], chosen)
+        _draw_platform(
+            figure.add_subplot(rows, columns, position), platforms[platform], chosen, box
+        )
     if not busiest:
-        _draw_platform(figure.add_subplot(), "no observations", observations)
+        _draw_platform(figure.add_subplot(), "no observations", observations, box)
     keys = [Line2D([], [], color=c, marker="o", linestyle="") for c in (_ACCEPTED, _REJECTED)]
     figure.legend(
         keys, ["accepted", "not used"], loc="outside lower center", ncols=2, frameon=False
@@ -136,12 +140,33 @@ def coverage_figure(observations: Observations, title: str = "") -> "Figure":
     return figure
 
 
-def _draw_platform(axes: "Axes", name: str, o: Observations) -> None:
-    draw_world(axes)
-    located = o[(np.abs(o.lat) <= 90) & np.isfinite(o.lon)]
+def _located(observations: Observations) -> Observations:
+    return observations[(np.abs(observations.lat) <= 90) & np.isfinite(observations.lon)]
+
+
+def _region_of(observations: Observations) -> Box | None:
+    """A box around a network that would be a blot on the world map, with a margin."""
+    if not len(located := _located(observations)):
+        return None
+    west, east, south, north = extent(located.lon, located.lat)
+    size = max(east - west, north - south)
+    if not 0 < size < 60 or max(-south, north) > 75:
+        return None
+    margin, middle = max(size / 8, 1), float(wrap_longitude((west + east) / 2))
+    half = max(east - west, size) / 2 + margin
+    return middle - half, middle + half, south - margin, north + margin
+
+
+def _draw_platform(axes: "Axes", name: str, o: Observations, box: Box | None) -> None:
+    if box:
+        draw_region(axes, box)
+    else:
+        draw_world(axes)
+    located, middle = _located(o), np.mean(axes.get_xlim())
+    digits = 2 if box else 1
     for rows, colour in ((~located.ok, _REJECTED), (located.ok, _ACCEPTED)):
-        lon, lat = wrap_longitude(located.lon[rows]), located.lat[rows]
-        _, shown = np.unique(group_key(lon.round(1), lat.round(1)), return_index=True)
+        lon, lat = middle + wrap_longitude(located.lon[rows] - middle), located.lat[rows]
+        _, shown = np.unique(group_key(lon.round(digits), lat.round(digits)), return_index=True)
         size = 12 if len(located) < 2000 else 4
         axes.scatter(lon[shown], lat[shown], size, colour, linewidths=0, rasterized=True, zorder=4)
     label = name.encode("ascii", "replace").decode()  # the font lacks most other scripts

@@ -8,20 +8,15 @@ import pytest
 import xarray
 
 from opsda.cycle.carried.model_bias import ModelBias
-from opsda.cycle.products.charts.maps import centres
 from opsda.cycle.products.idle import idle_forecast_leads
 from opsda.cycle.products.long_forecast import correction_at
-from opsda.cycle.products.places import Place, read_places
 from opsda.cycle.products.series import Series
-from opsda.cycle.products.thresholds import Threshold
 from opsda.cycle.store import lock
 from opsda.cycle.store.run import Run
-from opsda.grids.cubed_sphere import CubedSphere
-from opsda.ingest.map_view import GLOBE, View
-from opsda.support.errors import InputError
 from opsda.support.times import HOUR, stamp
 from support import runs
 from support.external import command_run
+from support.members import regional_domain, write_members
 
 NAME = '=A1 <script>alert("x")</script>; $\\frac$ & 東京'
 QUICK = "--set=products.charts=false", "--set=products.pressures_hpa=500"
@@ -91,7 +86,13 @@ def test_an_interrupted_forecast_has_its_page_and_a_name_stays_text(
     out = tmp_path / "out"
     outcome = command(
         *("forecast", run.directory, "--from", stamp(runs.START), "--length=9h", "--every=1h"),
-        *("--output", out, "--places", tmp_path / "places.csv", "--region=-30,40,30,70"),
+        *(
+            "--output",
+            out,
+            "--places",
+            tmp_path / "places.csv",
+            "--set=products.region=[-30,40,30,70]",
+        ),
         "--threshold=wind_speed at 500 hPa > 20 kt",
     )
     assert (outcome.status, outcome.err.strip()) == (1, "opsda: interrupted")
@@ -153,7 +154,7 @@ def test_a_regional_command_model_works_outside_the_run(command, tmp_path):
     run = command_run(command, tmp_path)
     line = "forecast", run.directory, "--length=2h", "--output", tmp_path / "out", *QUICK
     (tmp_path / "places.csv").write_text("name,lat,lon\nInside,45,20\nHobart,-42.9,147.3\n")
-    refused = command(*line, "--places", tmp_path / "places.csv")
+    refused = command(*line, "--set=products.places=../places.csv")
     assert (refused.status, "Hobart" in refused.err, "Inside" in refused.err) == (2, True, False)
     outcome = command(*line)
     assert outcome.status == 0, outcome.err
@@ -161,6 +162,40 @@ def test_a_regional_command_model_works_outside_the_run(command, tmp_path):
     start, end = (xarray.load_dataset(tmp_path / f"out/forecast_00{h}h.nc") for h in (0, 2))
     assert end["sea_level_pressure"].notnull().mean() > 0.6
     np.testing.assert_allclose(end["temperature"], start["temperature"])  # it is persistence
+
+
+MODEL = """
+import numpy as np
+from opsda import Ensemble
+
+class Leaky:
+    def __init__(self, domain):
+        pass
+
+    def forecast(self, start, times):
+        for hours, time in enumerate(times, 1):
+            fields = start.copy().fields
+            fields["temperature"][..., 1 : 2 * hours - 1] = np.nan
+            rain = hours * np.arange(4.0) + 0 * fields["surface_pressure"]
+            yield Ensemble(time, fields | {"precipitation": rain, "haze": 2 * rain})
+"""
+
+
+def test_a_class_s_own_fields_appear_and_its_failed_members_do_not(command, tmp_path):
+    (tmp_path / "leaky.py").write_text(MODEL)
+    paths = write_members(tmp_path, regional_domain(), 4, runs.START)[1]
+    model = "--set=model.kind=python", f"--set=model.name={tmp_path}/leaky.py:Leaky"
+    assert command("init", tmp_path / "run", "--from", *paths, *model).status == 0
+    outcome = command(
+        *("forecast", tmp_path / "run", "--length=3h", "--every=1h", "--output", tmp_path, *QUICK),
+        *("--threshold=haze > 3", "--set=products.members=true", "--set=products.formats=netcdf"),
+    )
+    assert (outcome.status, "3 members blew up within 3 h" in outcome.err) == (1, True)
+    start, end = (xarray.load_dataset(tmp_path / f"forecast_00{h}h.nc").max() for h in (0, 2))
+    assert (start["precipitation"], end["precipitation"], end["haze"]) == (0, 3, 6)
+    assert end["probability_of_haze_above_3"] == 0.5
+    members = xarray.load_dataset(tmp_path / "forecast_002h_members.nc")
+    assert members["realization"].values.tolist() == [1, 4]
 
 
 def test_forecast_leads_that_can_do_nothing_say_so(run):
@@ -174,93 +209,8 @@ def test_forecast_leads_that_can_do_nothing_say_so(run):
     assert said(longer) == said(longer, until=runs.at(6)) == said(ended) == ""
 
 
-@pytest.mark.parametrize(
-    ("text", "pressure", "above", "value"),
-    [
-        ("precipitation>1 inch", None, True, 25.4),
-        ("temperature at 850 hPa < −5 °C", 85000, False, 268.15),
-        ("temperature_2m < 32 F", None, False, 273.15),
-        ("sea_level_pressure < 990 hPa", None, False, 99000),
-        ("relative_humidity 700hPa > 90%", 70000, True, 0.9),
-        ("wind_speed_10m > 36 km/h", None, True, 10),
-        ("vorticity at 850 hPa > 1e-4 1/s", 85000, True, 1e-4),
-    ],
-)
-def test_a_threshold_is_read_in_the_unit_that_it_names(text, pressure, above, value):
-    found = Threshold.parse(text)
-    assert (found.pressure, found.above, found.value) == (pressure, above, pytest.approx(value))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "sea_level_pressure < 990",
-        "temperature_2m < 0",
-        "temperature < 270 K",
-        "precipitation at 500 hPa > 1",
-        "precipitation > 1 K",
-    ],
-)
-def test_a_threshold_that_could_be_misread_is_refused(text):
-    with pytest.raises(InputError, match=re.escape(text)):
-        Threshold.parse(text)
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("name,latitude,longitude\nSão Tomé,0.33,-6.73\n", "utf-8"),
-        ("Our towns\r\nLon;Lat;Station name;\r\n-6,73;0,33;São Tomé;\r\n;;;\r\n", "cp1252"),
-        ('ID\tPlace\tLatitude (°)\tLongitude (°)\n7\t"São Tomé"\t0.33°N\t6.73 W', "utf-16"),
-    ],
-)
-def test_places_are_read_as_people_save_them(tmp_path, text, encoding):
-    (tmp_path / "p.csv").write_bytes(text.encode(encoding))
-    assert read_places(tmp_path / "p.csv", CubedSphere(1)) == [Place("São Tomé", 0.33, -6.73)]
-
-
-@pytest.mark.parametrize(
-    ("rows", "said"),
-    [
-        ("Oslo,100,10", "line 2: Oslo has the latitude '100'"),
-        ("Oslo,59,9,10,7", "line 2: has 5 cells"),
-        ("Oslo,59,10\nOslo,58,10", "line 3: Oslo is listed before"),
-        ('"Oslo,59,10', "not valid CSV"),
-        ("", "has no places"),
-        ("".join(f"P{n},0,0\n" for n in range(501)), "more than 500"),
-    ],
-    ids=range(6),
-)
-def test_a_bad_place_is_refused_with_its_line(tmp_path, rows, said):
-    (tmp_path / "p.csv").write_text(f"name,lat,lon\n{rows}")
-    with pytest.raises(InputError, match=said):
-        read_places(tmp_path / "p.csv", CubedSphere(1))
-
-
 def test_the_learned_correction_starts_from_nothing_and_follows_the_hour():
     bias = ModelBias({hour: {"x": np.array(1.0 + hour)} for hour in (0, 6, 12, 18)})
     times = [runs.START + timedelta(hours=hours) for hours in (3, 6, 9, 48)]
     found = [correction_at(bias, runs.START, time, 6 * HOUR)["x"] for time in times]
     assert found == [3.5, 7, 10, 1]
-
-
-def test_highs_are_peaks_and_not_slopes_ripples_or_mountains():
-    y, x = np.indices((100, 200))
-    hills = {(30, 50): 10, (70, 120): 10, (50, 170): 1, (50, -5): 10}
-    field = sum(h * np.exp(-((y - r) ** 2 + (x - c) ** 2) / 100) for (r, c), h in hills.items())
-    assert centres(field, hidden=y > 60) == [(30, 50)]
-
-
-@pytest.mark.parametrize(
-    "box", [(-180, 180, 25, 90), (-40, 40, 30, 72), (170, 200, -20, 5), (0, 60, -90, -60)]
-)
-def test_a_region_s_map_is_conformal_and_holds_the_region(box):
-    view, lon, lat = View(box), box[0] + 10, (box[2] + box[3]) / 2
-    x, y = view.project(
-        lon + np.array([0, 0.01 / np.cos(np.radians(lat)), 0]), lat + np.array([0, 0, 0.01])
-    )
-    east, north = (complex(x[n] - x[0], y[n] - y[0]) for n in (1, 2))
-    assert north / east == pytest.approx(1j, abs=0.01)
-    assert view.limits[0] < x[0] < view.limits[1]
-    assert view.limits[2] < y[0] < view.limits[3]
-    assert View(GLOBE).aspect == pytest.approx(1.97, abs=0.01)

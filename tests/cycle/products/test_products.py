@@ -214,6 +214,13 @@ def test_percentiles_are_numpy_s(members):
     np.testing.assert_allclose(percentiles_of(members, wanted), expected, atol=1e-9)
 
 
+def test_levels_under_the_ground_are_filled_only_on_request(tmp_path, state):
+    for wanted in ProductSettings(), ProductSettings(below_ground="filled"):
+        product = ProductMaker(Decomposition(state[0], None), wanted)(state[1], START)
+        is_whole = all(np.isfinite(field.mean[0]).all() for field in product.fields)
+        assert is_whole == (wanted.below_ground == "filled")
+
+
 def test_netcdf_says_what_it_is(tmp_path, state):
     with netCDF4.Dataset(write(tmp_path / "p", state)[0]) as file:
         assert (file.Conventions, file.opsda_format_version) == ("CF-1.8", 1)
