@@ -26,4 +26,9 @@ def make_model(run: Run, domain: Domain, log: Log, first_member: int = 0) -> Mod
     from opsda.models.primitive.model import PrimitiveModel
 
     settings = run.settings
-    return PrimitiveModel(domain, physics=settings.model.physics, threads=settings.analysis.threads)
+    return PrimitiveModel(
+        domain,
+        physics=settings.model.physics,
+        threads=settings.analysis.threads,
+        slot=settings.cycle.slot_length,
+    )

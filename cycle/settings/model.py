@@ -58,13 +58,13 @@ class ModelSettings(Section):
     command: Words = Field(
         [],
         description="The program and arguments that run one member, without a shell, in a fresh "
-        "folder. They may hold {input}, {output}, {run}, {member}, {start}, {end}, {hours} and "
-        "{times}.",
+        "folder. They may hold {input}, {output}, {run}, {member}, {start}, {end}, {hours}, "
+        "{minutes} and {times}.",
     )
     output: Name = Field(
         "{time}.nc",
         description="What the command calls the state of each hour, inside the folder {output}. "
-        "It may hold {time}, {hour}, {start} and {member}.",
+        "It may hold {time}, {hour}, {minute}, {start} and {member}.",
     )
     timeout: Duration = Field(
         HOUR, gt=timedelta(0), description="One try of one member is stopped after this long."
@@ -82,7 +82,7 @@ class ModelSettings(Section):
             raise ValueError('kind is "command", so command must be set')
         for word in self.command:
             placeholders(word, COMMAND)
-        if not placeholders(self.output, OUTPUT) & {"time", "hour"}:
+        if not placeholders(self.output, OUTPUT) & {"time", "hour", "minute"}:
             raise ValueError("output needs {time} or {hour}, so that each hour has its own file")
         if PurePath(self.output).is_absolute() or ".." in PurePath(self.output).parts:
             raise ValueError("output must lie inside the member's folder")

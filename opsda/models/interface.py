@@ -33,6 +33,8 @@ class Model(Protocol):
     def forecast(self, start: Ensemble, times: Sequence[datetime]) -> Iterator[Ensemble]:
         """Yields the ensemble at each of `times`: whole hours after `start.time`, rising.
 
+        A run whose cycle.slot is part of an hour asks for multiples of that instead.
+
         `start` is left as it is, and each ensemble yielded is the caller's to keep or change.
         A member's forecast depends on that member alone, and not on which other times are asked
         for. One that blows up comes back with wild or non-finite values; it raises nothing.

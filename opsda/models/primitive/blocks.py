@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from opsda.models.interface import Forcing
-from opsda.models.primitive.dynamics import Dynamics
+from opsda.models.primitive.dynamics import Dynamics, Stepper
 from opsda.state.ensemble import Ensemble
 from opsda.state.fields import REQUIRED, Field
 from opsda.support.arrays import Floats
@@ -43,6 +43,21 @@ class Packer:
         for index, block in enumerate(blocks):
             self._kernel.unpack(block, fields, index * self.lanes, levels, threads)
         return fields
+
+    def add(
+        self,
+        increment: Ensemble,
+        weight: float,
+        index: int,
+        block: Floats,
+        change: Floats,
+        stepper: Stepper,
+    ) -> None:
+        """Adds to `change` what `weight` times a `checked` increment would do to that block."""
+        first, levels = index * self.lanes if increment.members > 1 else 0, self._dynamics.levels
+        self._kernel.add_increment(
+            increment.fields, first, weight, block, change, levels, stepper.threads
+        )
 
     def field(self, state: Ensemble, record: Field) -> Floats:
         """Returns one field as the kernels read it, or zeros if the state lacks it."""

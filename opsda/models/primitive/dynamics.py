@@ -34,7 +34,7 @@ class Dynamics:
     on the viscosity of the rotational wind.
 
     Attributes:
-        steps_per_hour: the fewest that are stable.
+        steps_per_hour: the fewest that are stable, and the same in each of an hour's `parts`.
         viscosity: the coefficient of ∇⁴, in m⁴/s.
         levels: the kernels' table of levels.
     """
@@ -45,12 +45,13 @@ class Dynamics:
         levels: HybridLevels,
         surface_geopotential: Floats,
         threads: int,
+        parts: int = 1,
         vortex_damping: float = 1.0,
     ) -> None:
         self.kernel = simd.load("opsda.models.primitive._kernel")
         self.threads = min(threads, ceil(len(elements.columns) * len(levels) / _CELLS_PER_THREAD))
         longest_step = _COURANT_LIMIT / (FASTEST_SIGNAL * elements.highest_wavenumber)
-        self.steps_per_hour = ceil(3600 / longest_step)
+        self.steps_per_hour = parts * ceil(3600 / parts / longest_step)
         self.viscosity = _DAMPING / (longest_step * elements.laplacian_bound**2)
         sponge = _SPONGE_DAMPING / _DAMPING * elements.laplacian_bound
         self.levels = _level_table(levels, sponge, vortex_damping)

@@ -19,7 +19,7 @@ from opsda.models.primitive.dynamics import Dynamics, Stepper
 from opsda.models.primitive.elements import Elements
 from opsda.models.primitive.forcing import climate
 from opsda.models.primitive.levels import MAX_LEVELS, MIN_LEVELS
-from opsda.models.primitive.physics.scheme import DIAGNOSED, GROUND_TEMPERATURE, FullPhysics, Row
+from opsda.models.primitive.physics.scheme import DIAGNOSED, GROUND_TEMPERATURE, FullPhysics
 from opsda.models.primitive.ripples import RippleFilter
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
@@ -27,7 +27,7 @@ from opsda.state.fields import REQUIRED
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
 from opsda.support.simd import thread_count
-from opsda.support.times import HOUR, iso
+from opsda.support.times import HOUR, format_duration, iso, part_of_an_hour
 
 MIN_NE = 2
 _STEPS_PER_PHYSICS = 6
@@ -46,6 +46,7 @@ class PrimitiveModel:
         balance: whether each forecast that is given no `Forcing` first takes fast gravity waves,
             unstable layers and supersaturation out of its whole starting state.
         threads: None for all. The result does not depend on it.
+        slot: forecasts can end at any multiple of this, as well as at whole hours.
     """
 
     def __init__(
@@ -56,17 +57,20 @@ class PrimitiveModel:
         forcing: bool = True,
         balance: bool = True,
         threads: int | None = None,
+        slot: timedelta = HOUR,
     ) -> None:
         if physics not in ("full", "simple"):
             raise InputError(f'physics is {physics!r}; it must be "full" or "simple"')
         self.domain = domain
         self._elements = Elements(_checked_grid(domain))
         self._has_physics, self._balances = forcing, balance
+        self._stride = part_of_an_hour(slot)
         self._dynamics = Dynamics(
             self._elements,
             domain.levels,
             domain.surface_geopotential,
             thread_count(threads),
+            HOUR // self._stride,
             vortex_damping=_FULL_VORTEX_DAMPING if physics == "full" else 1.0,
         )
         self._kernel = self._dynamics.kernel
@@ -93,7 +97,7 @@ class PrimitiveModel:
         Each `forcing` is added a little at every step. If one is given, or an empty sequence,
         the start is taken as it is. Otherwise the start's own time gives the balanced start.
         """
-        hours = _whole_hours(start.time, times)
+        strides = _whole_strides(start.time, times, self._stride)
         members, origin = start.members, start.time
         given = [forcing] if isinstance(forcing, Forcing) else forcing or []
         records = (*REQUIRED, GROUND_TEMPERATURE)
@@ -104,9 +108,9 @@ class PrimitiveModel:
         steppers = self._steppers(len(blocks))
         if self._balances and forcing is None:
             _for_each(blocks, steppers, partial(self._balance, self._balancer))
-        for time, (done, due) in zip(times, pairwise([0, *hours]), strict=True):
-            for hour in range(done, due):
-                advance = partial(self._advance_an_hour, origin + hour * HOUR, forcings, grounds)
+        for time, (done, due) in zip(times, pairwise([0, *strides]), strict=True):
+            for number in range(done, due):
+                advance = partial(self._advance, origin + number * self._stride, forcings, grounds)
                 _for_each(blocks, steppers, advance)
             fields = self._packer.unpack(blocks, members)
             if self._full:
@@ -156,7 +160,7 @@ class PrimitiveModel:
         with np.errstate(all="ignore"):
             balancer.apply(block, stepper)
 
-    def _advance_an_hour(
+    def _advance(
         self,
         time: datetime,
         forcings: list[Forcing],
@@ -165,20 +169,15 @@ class PrimitiveModel:
         block: Floats,
         stepper: Stepper,
     ) -> None:
-        steps, levels = self._dynamics.steps_per_hour, self._dynamics.levels
+        """Advances one block from `time` by an hour, or by the part of one that a slot asks for."""
+        steps, levels = self._dynamics.steps_per_hour * self._stride // HOUR, self._dynamics.levels
         change = None
         for forcing in forcings:
-            if weight := forcing.share(time, time + HOUR) / steps:
+            if share := forcing.share(time, time + self._stride):
                 change = self._dynamics.new_block() if change is None else change
-                first = index * self._packer.lanes if forcing.increment.members > 1 else 0
-                self._kernel.add_increment(
-                    forcing.increment.fields, first, weight, block, change, levels, stepper.threads
-                )
+                self._packer.add(forcing.increment, share / steps, index, block, change, stepper)
                 if self._full:
-                    warming = self._packer.lanes_of(
-                        forcing.increment[GROUND_TEMPERATURE.name], index
-                    )
-                    grounds[index][:, Row.TEMPERATURE] += weight * steps * warming
+                    self._full.add(forcing.increment, share, index, grounds[index])
         for group in np.array_split(np.arange(steps), ceil(steps / _STEPS_PER_PHYSICS)):
             for _ in group:
                 if change is not None:
@@ -193,7 +192,7 @@ class PrimitiveModel:
                 target = climate(self.domain.grid.lat, time, seconds)
                 self._kernel.force(block, levels, target, stepper.threads)
         if self._ripples:
-            self._ripples.apply(block)
+            self._ripples.apply(block, self._stride / HOUR)
 
 
 def _for_each(
@@ -227,10 +226,11 @@ def _checked_grid(domain: Domain) -> CubedSphere:
     return grid
 
 
-def _whole_hours(start: datetime, times: Sequence[datetime]) -> list[int]:
+def _whole_strides(start: datetime, times: Sequence[datetime], stride: timedelta) -> list[int]:
     for earlier, time in pairwise([start, *times]):
-        if time < earlier or (time - start) % HOUR:
+        if time < earlier or (time - start) % stride:
+            unit = "whole hours" if stride == HOUR else f"multiples of {format_duration(stride)}"
             raise InputError(
-                f"cannot forecast to {iso(time)}: times must rise, by whole hours from {iso(start)}"
+                f"cannot forecast to {iso(time)}: times must rise, by {unit} from {iso(start)}"
             )
-    return [(time - start) // HOUR for time in times]
+    return [(time - start) // stride for time in times]

@@ -14,7 +14,7 @@ from opsda.models.primitive.levels import STANDARD_PRESSURE
 from opsda.support.arrays import Floats
 
 _STRENGTH = 0.8
-"""The share of the finest ripple that one pass removes at sea level. Over mountains it is up to
+"""The share of the finest ripple that is removed in an hour at sea level. Over mountains it is up to
 twice as much, and it must stay below 2."""
 
 
@@ -36,7 +36,7 @@ class RippleFilter:
         self._matrix = sparse.csr_array(matrix, dtype=np.float32)
         self._usual = usual[:, None].astype(np.float32)
 
-    def apply(self, block: Floats) -> None:
-        """Filters the block's surface pressure once, in place."""
+    def apply(self, block: Floats, hours: float) -> None:
+        """Filters the block's surface pressure in place, for an hour or a part of one."""
         with np.errstate(all="ignore"):
-            block[:, 0] += self._matrix @ (block[:, 0] - self._usual)
+            block[:, 0] += hours * (self._matrix @ (block[:, 0] - self._usual))

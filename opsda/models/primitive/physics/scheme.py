@@ -86,6 +86,11 @@ class FullPhysics:
         names = GROUND_TEMPERATURE.name, *DIAGNOSED
         return {name: rows[:, [row]].copy() for row, name in enumerate(names)}
 
+    def add(self, increment: Ensemble, weight: float, index: int, ground: Floats) -> None:
+        """Adds `weight` times the increment of the ground's temperature to that block's ground."""
+        warming = self._packer.lanes_of(increment[GROUND_TEMPERATURE.name], index)
+        ground[:, Row.TEMPERATURE] += weight * warming
+
     def advance(
         self, block: Floats, ground: Floats, time: datetime, seconds: float, threads: int
     ) -> None:
