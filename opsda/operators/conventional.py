@@ -89,7 +89,8 @@ class Operator:
         for source, rows in own.assign(operators or {}, o, self.stencil.found & ~given):
             if not isinstance(source, str):
                 placed = replace(o, pressure=pressure)[rows]
-                values[rows] = own.call(source, self.domain, ensemble, placed)
+                own_part = own.predict(source, self.domain, ensemble, placed)
+                values[rows], pressure[rows] = own_part.values, own_part.pressure
                 on_levels[rows] = False
             elif (field := own.observed_field(source, self.domain, ensemble)).shape[1] == 1:
                 values[rows] = self.stencil.interpolate(field[:, 0])[rows]
