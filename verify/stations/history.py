@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -99,8 +100,9 @@ def read_history(run: Run, period: Period, progress: Progress = silent) -> Histo
         path, is_whole = store.folder / "stations.npz", period == Period()
         history = _load(path, keys) if is_whole else History()
         start, threads = len(history.keys), run.settings.analysis.threads
-        for first in range(start, len(cycles), _BATCH):
-            jobs = [partial(_read, cycle) for cycle in cycles[first : first + _BATCH]]
+        # The first cycle is read alone, so that the workers inherit the codes of its stations.
+        for first, end in pairwise([start, *range(start + 1, len(cycles), _BATCH), len(cycles)]):
+            jobs = [partial(_read, cycle) for cycle in cycles[first:end]]
             for number, found in enumerate(in_order(jobs, threads if jobs[8:] else 1), first):
                 progress("reading the feedback", (number - start) / (len(cycles) - start))
                 if isinstance(found, DamagedRunError):

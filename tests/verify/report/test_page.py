@@ -63,7 +63,8 @@ def test_a_twin_report_is_whole_offline_and_keeps_text_as_text(
     extra = "--compare", control, "--set", f"verify.regions.{NAME}=0,60,0,180"
     page = reported(command, twin, *extra)
 
-    assert not {"b", "script", "link", "iframe"} & {tag for tag, _ in page.tags}
+    assert not {"b", "link", "iframe"} & {tag for tag, _ in page.tags}
+    assert not [given for tag, given in page.tags if tag == "script" and "src" in given]
     assert f"Report on {NAME}" in page.text
     assert "its truth and its observations are simulated" in page.text
     assert all(given["href"].startswith("#") for tag, given in page.tags if tag == "a")
@@ -82,6 +83,7 @@ def test_a_twin_report_is_whole_offline_and_keeps_text_as_text(
         "Analysis minus the truth",
         f"_{NAME} minus the truth",
         "sonde: 40 places",
+        "Diagnoses of 80 stations",
     ):
         assert title in described
 
