@@ -1,53 +1,37 @@
-"""The events whose probabilities are scored."""
+"""The events whose probabilities are scored: the thresholds of the products."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
-
+from opsda.cycle.products.thresholds import Threshold
 from opsda.cycle.settings import Settings
-from opsda.support.arrays import Floats
-from opsda.verify.scores.variables import (
-    HEIGHT,
-    NO_LEVEL,
-    SEA_LEVEL_PRESSURE,
-    TEMPERATURE,
-    shown,
-)
+from opsda.cycle.settings.products import threshold_parts
+from opsda.state.fields import FIELDS
+from opsda.verify.scores.variables import NO_LEVEL
 
-
-@dataclass(frozen=True)
-class Event:
-    """A variable on one side of a threshold, which is in SI units."""
-
-    variable: str
-    pressure: float
-    is_above: bool
-    threshold: float
-
-    @property
-    def label(self) -> str:
-        """In words, as in "sea-level pressure below 1000 hPa"."""
-        how, side = shown(self.variable), "above" if self.is_above else "below"
-        return f"{how.at(self.pressure)} {side} {self.threshold * how.factor:g} {how.unit}".strip()
-
-    def margin(self, values: Floats) -> Floats:
-        """How far each value is past the threshold. Positive means that the event occurs."""
-        return values - self.threshold if self.is_above else self.threshold - values
-
-    def occurs(self, values: Floats) -> Floats:
-        """1 where it occurs, 0 where it does not, and NaN where the value is missing."""
-        return np.heaviside(self.margin(values), 0)
-
-
-USUAL_EVENTS = (
-    Event(SEA_LEVEL_PRESSURE, NO_LEVEL, False, 1e5),
-    Event(TEMPERATURE, 850e2, False, 273.15),
-    Event(HEIGHT, 500e2, False, 5500.0),
+USUAL = (
+    "sea_level_pressure < 1000 hPa",
+    "temperature at 850 hPa < 0 degC",
+    "geopotential_height at 500 hPa < 5500 m",
 )
 """Those that are scored where the user has set none."""
 
 
-def events_of(settings: Settings) -> Sequence[Event]:
-    """Gives the events that a run's forecasts are scored on."""
-    return USUAL_EVENTS
+def events_of(settings: Settings) -> list[Threshold]:
+    """Gives the events to score. Nothing can verify one on a field of the user's own."""
+    texts = settings.products.thresholds or USUAL
+    known = (text for text in texts if threshold_parts(text)["field"] in FIELDS)
+    return list({event.name: event for event in map(Threshold.parse, known)}.values())
+
+
+def is_on(event: Threshold, variable: str, pressure: float) -> bool:
+    """Tells whether the event concerns this variable and level."""
+    return (event.field, event.pressure or NO_LEVEL) == (variable, pressure)
+
+
+def unscored(settings: Settings, scored: set[str]) -> list[str]:
+    """Gives a note on the user's thresholds that are not among these labels, if there are any."""
+    missed = [
+        text
+        for text in settings.products.thresholds
+        if threshold_parts(text)["field"] not in FIELDS or Threshold.parse(text).label not in scored
+    ]
+    note = f"Nothing verifies {', '.join(missed)}: the forecasts or the reference lack the field."
+    return [note] if missed else []

@@ -12,6 +12,7 @@ import numpy as np
 from opsda.obs.quantities import OBSERVED
 from opsda.operators.resampling import Resampling
 from opsda.support.arrays import Floats, Ints
+from opsda.verify.leads.events import is_on
 from opsda.verify.scores.fields import Comparison, Standard
 from opsda.verify.scores.observed import Departures
 from opsda.verify.scores.places import Averager, Layers, Places
@@ -51,7 +52,7 @@ def against_observations(
                 result.rows.append(("forecast", name, pressure, *row))
                 counts.append(compared[str(row[0])])
             for event in standard.events:
-                if (event.variable, event.pressure) == (name, pressure):
+                if is_on(event, name, pressure):
                     result.event_rows += sample.event_rows(event)
     return result, counts
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -16,17 +16,15 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from opsda.grids.remap_cells import extent
-from opsda.ingest.maps import draw_world, wrap_longitude
+from opsda.ingest.maps import Box, degrees_label, draw_region, draw_world, wrap_longitude
 from opsda.operators.resampling import Resampling, Source
 from opsda.support.arrays import Floats
 from opsda.verify.report.style import DIVERGING, SEQUENTIAL, pressure_axis
 
 _NO_DATA = "#b5b5b5"
 _SHAPE = 180, 360
-Area = tuple[float, float, float, float]
-"""West, east, south and north. East is the larger number, and may be past 180."""
 _GLOBE = -180, 180, -90, 90
-_AREA: ContextVar[Area | None] = ContextVar("area", default=None)
+_AREA: ContextVar[Box | None] = ContextVar("area", default=None)
 
 
 def scale(*fields: Floats, centre: float | None = None, from_zero: bool = True) -> Floats:
@@ -90,7 +88,7 @@ def longitudes(lon: ArrayLike) -> Floats:
     return wrap_longitude(np.asarray(lon) - (west + east) / 2) + (west + east) / 2
 
 
-def world(title: str, area: Area | None = None) -> tuple[Figure, Axes]:
+def world(title: str, area: Box | None = None) -> tuple[Figure, Axes]:
     """Makes an empty map in degrees, with room for a scale or a legend below."""
     figure = Figure(figsize=(4.2, 2.85))
     axes = figure.add_axes((0.095, 0.275, 0.885, 0.64))
@@ -104,12 +102,6 @@ def world(title: str, area: Area | None = None) -> tuple[Figure, Axes]:
         axis.set_label_coords(0, 0)  # or each tick is measured, to place a label that is empty
     axes.spines[:].set(visible=True, linewidth=0.5)
     return figure, axes
-
-
-def draw_region(axes: Axes, area: Area, colour: str) -> None:
-    """Makes `axes` a map of a region."""
-    draw_world(axes, colour)
-    axes.set(xlim=area[:2], ylim=area[2:])
 
 
 def map_legend(figure: Figure, columns: int) -> None:
@@ -150,18 +142,14 @@ def dot_figure(lon: Floats, lat: Floats, values: Floats, title: str, unit: str) 
     return figure
 
 
-def _degrees(sides: str, angle: float, position: int) -> str:
-    return f"{abs(angle):g}°{sides[int(angle > 0)] if angle else ''}"
-
-
-def _area_of(grid: Source) -> Area:
+def _area_of(grid: Source) -> Box:
     west, east, south, north = extent(grid.lon, grid.lat)
     start = float(wrap_longitude(west))
     return start, start + east - west, south, north
 
 
 @lru_cache(maxsize=4)
-def _raster(grid: Source, area: Area) -> Resampling:
+def _raster(grid: Source, area: Box) -> Resampling:
     west, east, south, north = area
     lon = west + (np.arange(_SHAPE[1]) + 0.5) * (east - west) / _SHAPE[1]
     lat = south + (np.arange(_SHAPE[0]) + 0.5) * (north - south) / _SHAPE[0]
@@ -183,6 +171,6 @@ def zonal_figure(
     axes.set(title=title, ylim=borders[[-1, 0]])
     axes.grid(False)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 3, 5, 10]))
-    axes.xaxis.set_major_formatter(partial(_degrees, "SN"))
+    axes.xaxis.set_major_formatter(lambda angle, _: degrees_label(angle, "SN"))
     colour_bar(figure, image, unit)
     return figure

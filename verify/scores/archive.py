@@ -17,7 +17,7 @@ from opsda.ingest.netcdf import open_dataset
 from opsda.support import files
 from opsda.support.errors import InputError
 from opsda.support.times import iso, parse_time
-from opsda.verify.scores.file_states import FileState, variable_of
+from opsda.verify.scores.file_states import FileState, is_probability, variable_of
 from opsda.verify.scores.states import ModelState, State
 
 FORMAT = 1
@@ -140,7 +140,8 @@ class Archive:
         self.close(keep=[*self._sources(time), *self._last_read])
         self._last_read = self._sources(time)
         every = [field for path in self._sources(time) for field in self._file(path).fields]
-        fields = [field for field in every if field.time == time and variable_of(field)]
+        fields = [field for field in every if field.time == time]
+        fields = [field for field in fields if variable_of(field) or is_probability(field)]
         members = sorted({field.member for field in fields if field.member is not None})
         if self.member is not None and len(members) > 1:
             if self.member not in members:

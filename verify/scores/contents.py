@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from opsda.cycle.products.thresholds import Threshold
 from opsda.support.times import HOUR, stamp
-from opsda.verify.leads.events import Event
 from opsda.verify.leads.observed import against_observations
 from opsda.verify.scores import ensemble, fields
 from opsda.verify.scores.archive import Archive
@@ -54,7 +54,7 @@ class Meeting:
     places: Places
     reference: Archive | None
     climate: Archive | None
-    events: Sequence[Event]
+    events: Sequence[Threshold]
 
     @property
     def time(self) -> datetime:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from opsda.cycle.products.thresholds import Threshold
 from opsda.operators.sea_level import LAPSE_EXPONENT
 from opsda.physics import GRAVITY, R_DRY
 from opsda.support.arrays import Floats
-from opsda.verify.leads.events import Event
+from opsda.verify.leads.events import is_on
 from opsda.verify.scores.places import AnyGrid, Layers, Places, coarsest
 from opsda.verify.scores.sample import COLUMNS, EVENT_COLUMNS, Row, Sample
 from opsda.verify.scores.sheets import Key, Sheets
@@ -53,7 +54,7 @@ class Standard:
     climate: State | None = None
     start: State | None = None
     """The reference at the forecast's start, which persistence takes as its forecast."""
-    events: Sequence[Event] = ()
+    events: Sequence[Threshold] = ()
     lowland_only: bool = False
     """Whether sea-level pressure is left out over ground above `LOWLAND`."""
 
@@ -94,7 +95,7 @@ def compare(
                 sample, key = level.sample(stage, name), Key(f"{stage} error", name, pressure)
                 result.rows += [(stage, name, pressure, *row) for row in sample.scores()]
                 for event in standard.events:
-                    if (event.variable, event.pressure) == (name, pressure):
+                    if is_on(event, name, pressure):
                         published = level.moved(state.probability(event), state)
                         result.event_rows += sample.event_rows(event, published)
                 if np.isfinite(sample.zonal[0]).any():

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from opsda.cycle.products.thresholds import Threshold
 from opsda.ingest.fields.field import Field, Level
 from opsda.initial.humidity import from_relative
 from opsda.operators.pressure_levels import Bracket
@@ -27,6 +28,11 @@ from opsda.verify.scores.variables import (
 )
 
 
+def is_probability(field: Field) -> bool:
+    """Tells whether a field is the probability of a threshold, in one of our NetCDF products."""
+    return field.name.startswith("probability_of_")
+
+
 def variable_of(field: Field) -> str | None:
     """Gives the name under which a field is scored, if it is."""
     name = HEIGHT if field.name == "geopotential" else field.name
@@ -46,8 +52,11 @@ class FileState(State):
 
     def __init__(self, fields: Iterable[Field], orographies: Sequence[Field] = ()) -> None:
         self._fields: dict[tuple[str, Level], list[Field]] = defaultdict(list)
+        self._probabilities: dict[str, Field] = {}
         for field in fields:
-            if name := variable_of(field):
+            if is_probability(field):
+                self._probabilities[field.name] = field
+            elif name := variable_of(field):
                 self._fields[name, field.level].append(field)
         grids = Counter(group[0].grid for group in self._fields.values())
         self.grid = grids.most_common(1)[0][0]
@@ -91,6 +100,10 @@ class FileState(State):
                     values = np.column_stack([self._values(field) for field in plain.values()])
                     return values / GRAVITY if name == HEIGHT else values
         return None
+
+    def probability(self, event: Threshold) -> Floats | None:
+        stated = self._probabilities.get(event.name)
+        return self._values(stated) if stated else None
 
     def air_temperature(self) -> Floats | None:
         """Takes it from the lowest level above the ground, at the standard lapse rate."""

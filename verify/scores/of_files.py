@@ -13,7 +13,7 @@ from opsda.cycle.settings.verify import REGIONS
 from opsda.support.errors import InputError
 from opsda.support.terminal import Progress, silent
 from opsda.support.times import HOUR
-from opsda.verify.leads.events import events_of
+from opsda.verify.leads.events import events_of, unscored
 from opsda.verify.leads.forecasts import in_folder
 from opsda.verify.scores.archive import Archive, Time
 from opsda.verify.scores.fields import Standard, compare
@@ -94,6 +94,8 @@ def score_files(
     results.reference_files = list(dict.fromkeys(results.reference_files))
     if empty := set(boxes) - set(results.fields["region"]):
         notes.append(f"No point that was compared lies in {', '.join(sorted(empty))}.")
+    if len(results.forecasts):
+        notes += unscored(settings, set(results.events.get("event", [])))
     results.notes = list(dict.fromkeys(notes))
     return results
 

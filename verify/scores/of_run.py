@@ -13,7 +13,7 @@ from opsda.cycle.store.run import SETTINGS, Run
 from opsda.cycle.store.summary import Summary
 from opsda.support.errors import InputError
 from opsda.support.terminal import Progress, silent
-from opsda.verify.leads.events import events_of
+from opsda.verify.leads.events import events_of, unscored
 from opsda.verify.leads.forecasts import by_start
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.places import Places
@@ -107,6 +107,8 @@ def score_run(
     ]
     if given and results.forecasts.empty:
         notes.append("Nothing verifies the forecasts yet: the run has not reached their times.")
+    if len(results.forecasts):
+        notes += unscored(run.settings, set(results.events.get("event", [])))
     results.notes = list(dict.fromkeys(notes + results.notes))
     results.unmatched = sorted(set(found.lapses["unmatched"]))
     return results, found.summaries

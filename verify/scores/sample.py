@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from opsda.cycle.products.thresholds import Threshold
 from opsda.obs.probabilistic import fair_crps
 from opsda.support.arrays import Floats
 from opsda.verify.leads import probabilistic
-from opsda.verify.leads.events import Event
 from opsda.verify.scores.places import Averager
 
 SCORES = "bias", "rmsd", "spread", "acc", "crps"
@@ -58,18 +58,20 @@ class Sample:
             if ours[0] == ours[0]:
                 yield region, *ours, bias, rmsd, acc, crps
 
-    def event_rows(self, event: Event, published: Floats | None = None) -> Iterator[Row]:
+    def event_rows(self, event: Threshold, published: Floats | None = None) -> Iterator[Row]:
         """Yields rows of `EVENT_COLUMNS`. `published` is a product's own probability."""
         if published is not None:
             probability = published
         elif self.members is not None:
-            probability = event.occurs(self.members).mean(axis=1)
+            probability = event.probability(self.members)
         elif self.spread is not None:
-            probability = probabilistic.normal_probability(event.margin(self.mean), self.spread)
+            margin = self.mean - event.value if event.above else event.value - self.mean
+            probability = probabilistic.normal_probability(margin, self.spread)
         else:
             return
-        occurred = event.occurs(self.truth) + 0 * self.error
-        persisted = np.nan * occurred if self.persisted is None else event.occurs(self.persisted)
+        start = np.nan * self.truth if self.persisted is None else self.persisted
+        occurred, persisted = (event.probability(state[:, None]) for state in (self.truth, start))
+        occurred = occurred + 0 * self.error
         means = self.average(list(probabilistic.brier_terms(probability, occurred, persisted)))[0]
         for region, (brier, before, *sums) in zip(self.average.regions, means, strict=True):
             for number, in_bin in enumerate(np.reshape(sums, (probabilistic.BINS, -1)).tolist()):

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from opsda.cycle.products.fields import WINDS
+from opsda.cycle.products.thresholds import Threshold
 from opsda.operators.pressure_levels import to_pressure_levels
 from opsda.operators.resampling import Resampling
 from opsda.operators.sea_level import sea_level_pressure
@@ -14,7 +16,6 @@ from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.state.fields import FIELDS, Role
 from opsda.support.arrays import Floats
-from opsda.verify.leads.events import Event
 from opsda.verify.scores.places import AnyGrid, Layers
 from opsda.verify.scores.variables import (
     ALOFT,
@@ -22,6 +23,7 @@ from opsda.verify.scores.variables import (
     NO_LEVEL,
     NORTH,
     SEA_LEVEL_PRESSURE,
+    SURFACE_PRESSURE,
     VORTICITY,
 )
 
@@ -52,13 +54,19 @@ class State(ABC):
 
     def diagnosed(self, pressure: float, names: Collection[str]) -> Layers:
         """Computes those of these fields that follow from its own."""
-        return {}
+        speeds = {speed: (east, north) for east, (north, speed) in WINDS.items() if speed in names}
+        own = self.level(pressure) if speeds else {}
+        return {
+            speed: np.hypot(own[east], own[north])
+            for speed, (east, north) in speeds.items()
+            if east in own and north in own
+        }
 
     def members(self, name: str, pressure: float) -> Floats | None:
         """Gives a field as (point, member), if the members are at hand."""
         return None
 
-    def probability(self, event: Event) -> Floats | None:
+    def probability(self, event: Threshold) -> Floats | None:
         """Gives the probability that a product states for the event, if it states one."""
         return None
 
@@ -111,12 +119,17 @@ class ModelState(State):
         return self._state["temperature"][:, -1, 0]
 
     def diagnosed(self, pressure: float, names: Collection[str]) -> Layers:
+        found = super().diagnosed(pressure, names)
         if pressure == NO_LEVEL and SEA_LEVEL_PRESSURE in names:
-            return {SEA_LEVEL_PRESSURE: sea_level_pressure(self.domain, self._state)[:, 0, 0]}
+            reduced = sea_level_pressure(self.domain, self._state)[:, 0, 0]
+            found[SEA_LEVEL_PRESSURE], surface = reduced, self._levels[NO_LEVEL]
+            if (spread := surface.get(SURFACE_PRESSURE + SPREAD)) is not None:
+                # Over low ground, the members' reductions are nearly the same factor.
+                found[SEA_LEVEL_PRESSURE + SPREAD] = spread * reduced / surface[SURFACE_PRESSURE]
         if pressure != NO_LEVEL and VORTICITY in names:
             winds = self.level(pressure)
-            return {VORTICITY: relative_vorticity(self.domain.grid, winds[EAST], winds[NORTH])}
-        return {}
+            found[VORTICITY] = relative_vorticity(self.domain.grid, winds[EAST], winds[NORTH])
+        return found
 
 
 class Interpolated(State):

@@ -8,12 +8,12 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
+from opsda.cycle.products.thresholds import Threshold
 from opsda.cycle.store.run import Run, digest
 from opsda.cycle.store.summary import Summary
 from opsda.ingest.fields.field import DamagedError
 from opsda.support.errors import DamagedRunError
 from opsda.support.times import stamp
-from opsda.verify.leads.events import Event
 from opsda.verify.leads.forecasts import Forecasts
 from opsda.verify.scores.archive import Archive
 from opsda.verify.scores.contents import SHELVES, Contents, Meeting, observed_beside, own
@@ -75,7 +75,7 @@ class Updater:
     """The patterns that name the reference in the settings, if it is that one."""
     strict: bool
     """Whether scores against any other reference are left out, even if they cannot be redone."""
-    events: Sequence[Event] = ()
+    events: Sequence[Threshold] = ()
     given: Mapping[datetime, Forecasts] = field(default_factory=dict)
     """Forecasts that lie outside the run, by their start."""
     found: Found = field(default_factory=Found)

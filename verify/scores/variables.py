@@ -65,7 +65,7 @@ class Shown:
 
     def amount(self, value: float) -> str:
         """Writes an SI value in `unit`, followed by that unit."""
-        return f"{self.number(value)} {self.unit}".rstrip()
+        return f"{self.number(value)} {self.unit}".rstrip().replace(" 1e", "e")
 
 
 @cache

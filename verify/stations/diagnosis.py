@@ -114,6 +114,10 @@ class Diagnosis:
         of, departure = self._of, self._departure
         own, least = self._apart(departure.middle), _LEAST_BIAS * of["error"]
         large = (np.abs(own) > least) & (np.abs(departure.middle) > least)
+        # Where the model is poor, the ensemble knows it, or the neighbours differ among themselves.
+        large &= self._misfit.middle > _LEAST_BIAS**2
+        around = _Estimate.of(np.append(departure.middle, np.nan)[self._neighbours])
+        large &= (around.count < _FEWEST_NEIGHBOURS) | (np.abs(own) > _UNUSUAL * around.scatter)
         pressure = _median(self._history.latest("background"))
         for row in _rows(large & self._stands_out(departure, own, 0.5 * of["error"])):
             variable, offset = str(of["variable"][row]), own[row]
@@ -128,7 +132,7 @@ class Diagnosis:
             yield Finding(row, fault, f"{text}; corrected" if corrected else text, not corrected)
 
     def _erratic(self) -> Iterator[Finding]:
-        misfit = _Estimate.of(self._history.latest("misfit"))
+        misfit = self._misfit
         size, departure = np.sqrt(misfit.middle), self._departure
         usual = np.maximum(size - self._apart(size), 1)
         scatters = ~(departure.scatter < 0.5 * np.abs(departure.middle))
@@ -154,6 +158,10 @@ class Diagnosis:
     @cached_property
     def _departure(self) -> _Estimate:
         return _Estimate.of(self._history.latest("departure"))
+
+    @cached_property
+    def _misfit(self) -> _Estimate:
+        return _Estimate.of(self._history.latest("misfit"))
 
     def _stands_out(
         self, estimate: _Estimate, offset: Floats, least_scatter: Floats | float

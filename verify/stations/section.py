@@ -15,7 +15,7 @@ from opsda.verify.stations.listing import station_table, text_table
 _TITLE = "Stations"
 _MOST_ROWS = 60_000
 _LOOKS = (
-    ("no diagnosis", ("",), "#c4c4c4", "."),
+    ("no diagnosis", ("",), "#b8b8b8", "o"),
     ("rejected", ("rejected",), ORANGE, "x"),
     ("silent", ("silent",), BLUE, "s"),
     ("wind", ("direction", "speed"), GREEN, "^"),

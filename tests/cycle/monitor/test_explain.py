@@ -6,6 +6,7 @@ import pytest
 from opsda.cycle.monitor.explain import explain_point
 from opsda.cycle.store.states import read_state
 from opsda.obs.observations import Observations
+from support.feedback import add_cycle, empty_run
 from support.runs import advance, at, deliver, drop, edit_settings, simulated, tiny_run
 
 
@@ -84,3 +85,21 @@ def test_a_bad_question_exits_2(run, command, options, message):
     outcome = command("explain", run.directory, *options.split())
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_a_station_shows_its_learned_bias_and_how_that_grew(command, tmp_path):
+    run = empty_run(tmp_path)
+    for cycle, bias in enumerate([0.0, 200.0, 300.0], 1):
+        barometers = {"station": ["A", "B"], "platform": "land", "variable": "surface_pressure"}
+        barometers |= {"lat": 0, "lon": 0, "value": 1e5, "error": 100.0}
+        add_cycle(run, cycle, barometers | {"ObsBias": [bias, 0], "ombg": [320 - bias, 0]})
+    lines = command("explain", tmp_path, "--station", "A").out.splitlines()
+    assert [line.split()[-3:] for line in lines[-3:]] == [
+        ["3.20", "0.00", "3.20"],
+        ["3.20", "2.00", "1.20"],
+        ["3.20", "3.00", "0.20"],
+    ]
+    options = "--station", "A", "--cycle", "2021010112", "--history", 1, "--json"
+    found = json.loads(command("explain", tmp_path, *options).out)
+    assert [row["bias"] for row in found["observations"] + found["bias_history"]] == [200, 200]
+    assert "No bias has been learned" in command("explain", tmp_path, "--station", "B").out

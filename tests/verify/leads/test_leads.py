@@ -16,6 +16,9 @@ from support.verified import one, rows, write_truth
 
 FORECASTS = "products.formats=netcdf", 'products.forecast_leads=["6h", "18h"]'
 FORECASTS += "products.forecast_hours=[0, 6, 12, 18]", "products.pressures_hpa=[850, 500]"
+FORECASTS += (
+    'products.thresholds=["temperature at 500 hPa < 255 K", "wind_speed at 500 hPa > 9"]',
+)
 WARMTH = {"variable": "temperature", "pressure": 500e2, "region": "global"}
 
 
@@ -44,7 +47,9 @@ def verified(command):
 def product(run, cycle, name):
     """Latitudes, longitudes and the 500 hPa temperature."""
     with netCDF4.Dataset(run.folder(at(cycle)) / "products" / f"{name}.nc") as file:
-        return [np.asarray(x[:], float) for x in (file["lat"], file["lon"], file["temperature"][0, 1])]
+        return [
+            np.asarray(x[:], float) for x in (file["lat"], file["lon"], file["temperature"][0, 1])
+        ]
 
 
 def rms(run, pairs):
@@ -118,3 +123,29 @@ def test_a_forecast_outlives_keep_until_it_is_scored(run, verified, monkeypatch)
     assert verified(run.directory) == before
     monkeypatch.setattr(retention, "UNVERIFIED", timedelta(hours=-7))  # the first has waited enough
     assert left() == ["0200 forecast_018h"]
+
+
+def test_the_members_and_the_published_probabilities_are_what_is_scored(verified, tmp_path):
+    run = cycled_run(
+        tmp_path / "run", 2, *FORECASTS, "products.members=true", "products.fields=all"
+    )
+    start, end = (run.folder(at(n)) / "products" for n in (1, 2))
+    with netCDF4.Dataset(start / "forecast_006h_members.nc") as file:
+        members = np.squeeze(file["temperature"][:])[:, 1].astype(float)
+    lat, _, truth = product(run, 2, "analysis")
+    pairs = np.abs(members[:, None] - members).sum((0, 1)) / (2 * 8 * 7)
+    crps = np.abs(members - truth).mean(0) - pairs
+    brier = ((members < 255).mean(0) - (truth < 255)) ** 2
+    crps, brier = (np.average(x.mean(1), weights=np.cos(np.radians(lat))) for x in (crps, brier))
+
+    found = verified(run.directory)
+    own = {"against": "analyses", "region": "global"}
+    assert one(found["leads"], **own | WARMTH)["crps"] == pytest.approx(crps, rel=1e-3)
+    cold, windy = rows(found["brier"], **own)
+    assert cold["brier"] == pytest.approx(brier, rel=1e-3)
+    assert windy["event"].startswith("wind speed")
+    assert one(found["leads"], variable="sea_level_pressure", **own)["rmsd"] < 200
+
+    (start / "forecast_006h_members.nc").unlink()
+    alone = verified(start, "--against", end / "analysis.nc", "--set", FORECASTS[-1])
+    assert rows(alone["brier"], region="global")[0]["brier"] == pytest.approx(brier, rel=1e-3)

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import integrate, stats
 
+from opsda.cycle.products.thresholds import Threshold
 from opsda.obs.probabilistic import fair_crps
 from opsda.verify.leads import cases
-from opsda.verify.leads.events import Event
 from opsda.verify.leads.probabilistic import normal_crps, normal_probability
 from opsda.verify.scores.places import Averager
 from opsda.verify.scores.sample import EVENT_COLUMNS, Sample
 
-WARM = Event("temperature", 850e2, True, 0.0)
+WARM = Threshold("temperature", 850e2, True, 0.0, "warm")
 
 
 def sample(truth, mean, **more):
