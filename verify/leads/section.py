@@ -36,7 +36,7 @@ def _blocks(results: Results, against: str) -> Iterator[Block]:
     pictures = [_curves(rows, "rmsd", "RMSE") for rows in chosen]
     pictures += [_curves(rows, "crps", "CRPS") for rows in chosen if rows["crps"].notna().any()]
     pictures += [_curves(rows, "acc", "") for rows in chosen if rows["acc"].notna().any()]
-    caption = f"Every lead has the same forecasts, those from {starts(means)}."
+    caption = f"Every lead has the same forecasts, those from {starts(pd.concat(chosen))}."
     if against == OWN_ANALYSES:
         caption += " The analyses share the model's errors, which flatters the short leads."
     yield Heading(f"Against {results.verifier(against)}")

@@ -33,18 +33,21 @@ def verifiers(results: Results) -> list[str]:
 def scores(results: Results, against: str, region: str = "global") -> TextTable:
     """Tabulates the headline fields, with persistence after each of our scores."""
     means = select(results.lead_means, against=against, region=region)
+    chosen = [select(means, variable=v, pressure=p) for v, p in headlines(means)]
     has_acc, rows = means["acc"].notna().any(), []
-    for variable, pressure in headlines(means):
-        how = shown(variable)
-        for row in select(means, variable=variable, pressure=pressure).itertuples():
-            cells = [how.at(pressure), how.unit, f"{row.lead_hours:g} h", str(row.times)]
+    for own in chosen:
+        for row in own.itertuples():
+            how = shown(row.variable)
+            cells = [how.at(row.pressure), how.unit, f"{row.lead_hours:g} h", str(row.times)]
             cells += map(how.number, (row.bias, row.rmsd, row.persistence_rmsd, row.spread))
             cells.append(number(row.spread / row.rmsd) if row.rmsd else "-")
             cells += map(how.number, (row.crps, row.persistence_crps))
             rows.append(cells + [correlation(x) for x in (row.acc, row.persistence_acc) if has_acc])
     header = ["field", "unit", "lead", "cases", "bias", "RMSE", "persistence", "spread"]
     header += ["spread/RMSE", "CRPS", "persistence", *(["acc", "persistence"] if has_acc else [])]
-    title = f"Forecasts against {results.verifier(against)}, {region}, from {starts(means)}"
+    title = (
+        f"Forecasts against {results.verifier(against)}, {region}, from {starts(pd.concat(chosen))}"
+    )
     if (
         left_out := _forecast_count(select(results.forecasts, against=against))
         - means["times"].max()

@@ -151,5 +151,5 @@ def _findings(results: Results) -> Iterator[str]:
     before = select(results.field_means, stage="background", region="global")
     for ratio in select(before, variable=variable, pressure=pressure)["over_persistence"].dropna():
         text += f" The background's error in {shown(variable).name}"
-        text += f" is {ratio:.2f} times that of persistence."
+        text += f" is {ratio:.2f} times that of keeping {results.reference} of a cycle before."
     yield text

@@ -120,7 +120,8 @@ def by_time(results: Results) -> TextTable:
 def by_lead(results: Results) -> TextTable:
     """Tabulates the headline fields at each lead, on the same cases."""
     means = results.stage_means
-    when = f", on the cases that start at {starts(means)}"
+    shown_rows = pd.MultiIndex.from_frame(means[["variable", "pressure"]]).isin(headlines(means))
+    when = f", on the cases from {starts(select(means[shown_rows], region='global'))}"
     return _headline_table(results, means, ["lead_hours", "stage", "times"], when)
 
 

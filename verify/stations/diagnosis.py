@@ -114,10 +114,13 @@ class Diagnosis:
         of, departure = self._of, self._departure
         own, least = self._apart(departure.middle), _LEAST_BIAS * of["error"]
         large = (np.abs(own) > least) & (np.abs(departure.middle) > least)
-        # Where the model is poor, the ensemble knows it, or the neighbours differ among themselves.
-        large &= self._misfit.middle > _LEAST_BIAS**2
+        # Where the model is poor, the neighbours differ among themselves, or the spread is large.
         around = _Estimate.of(np.append(departure.middle, np.nan)[self._neighbours])
-        large &= (around.count < _FEWEST_NEIGHBOURS) | (np.abs(own) > _UNUSUAL * around.scatter)
+        large &= np.where(
+            around.count >= _FEWEST_NEIGHBOURS,
+            np.abs(own) > _UNUSUAL * around.scatter,
+            self._misfit.middle > _LEAST_BIAS**2,
+        )
         pressure = _median(self._history.latest("background"))
         for row in _rows(large & self._stands_out(departure, own, 0.5 * of["error"])):
             variable, offset = str(of["variable"][row]), own[row]

@@ -145,7 +145,8 @@ def _load(path: Path, keys: Sequence[str]) -> History:
             about = json.loads(file["about"].item())
             if about["format"] == FORMAT and about["keys"] == keys[: len(about["keys"])]:
                 columns = {name: file[name] for name in file if name != "about"}
-                return History(columns, about["keys"], about["pruned"])
+                if not columns or columns.keys() >= {*TOTALS, *LATEST, *SERIES}:
+                    return History(columns, about["keys"], about["pruned"])
     except DAMAGE:
         pass
     return History()

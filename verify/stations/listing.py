@@ -17,6 +17,7 @@ COLUMNS += ["misfit", "relative_mean", "relative_rms", "lat", "lon", "last", "fa
 COLUMNS += ["reject"]
 HEADER = ["station", "platform", "variable", "unit", "diagnosis", "count", "O-B mean", "O-B rms"]
 HEADER += ["rejected", "bias", "impact (J/kg)", "misfit"]
+_ABSENT_MISFIT = 2.0  # a silent or rejected instrument ranks at least as high as this misfit
 _PRIOR_CYCLES = 2  # of a normal misfit, which keep one unlucky value from the top of the list
 
 
@@ -49,9 +50,11 @@ def station_table(history: History) -> pd.DataFrame:
         if finding.harms and not of["monitored"][row] and of["reason"][row] != QC.REJECT_LIST:
             reject.append(row)
     table = table.assign(fault=fault, diagnosis=text, reject=table.index.isin(reject))
-    table["urgency"] = np.select([fault == "", np.isin(fault, ("rejected", "silent"))], [0, 1], 2)
+    is_absent = np.isin(fault, ("rejected", "silent"))
+    table["is_faulty"] = (fault != "") & ~is_absent
+    table["rank"] = np.fmax(table["misfit"], np.where(is_absent, _ABSENT_MISFIT, 0))
     table = table.replace([np.inf, -np.inf], np.nan).sort_values(
-        ["urgency", "misfit", *NAMES], ascending=[False, False, True, True, True]
+        ["is_faulty", "rank", *NAMES], ascending=[False, False, True, True, True]
     )
     return table[COLUMNS].reset_index(drop=True)
 

@@ -44,14 +44,20 @@ def section(history: History) -> Section:
         Listing(text.header, text.rows, caption, text.left),
         *map(Text, history.notes),
     ]
-    stations = table.drop_duplicates(["platform", "station"])
+    stations = _stations(table)
     faulty = (stations["fault"] != "").sum()
     finding = f"Stations with a diagnosis: {faulty:,} of {len(stations):,}. See opsda stations."
     return Section(_TITLE, blocks, [finding] if faulty else [])
 
 
+def _stations(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each station: its worst with a diagnosis, if it has one."""
+    diagnosed_first = table.sort_values("fault", key=lambda fault: fault == "", kind="stable")
+    return diagnosed_first.drop_duplicates(["platform", "station"])
+
+
 def _faults(table: pd.DataFrame) -> Picture:
-    stations = table.drop_duplicates(["platform", "station"])
+    stations = _stations(table)
     figure, axes = maps.world(f"Diagnoses of {len(stations):,} stations")
     for label, faults, colour, marker in _LOOKS:
         if len(own := select(stations, fault=faults)):

@@ -90,9 +90,9 @@ def test_each_planted_fault_is_named_and_no_other(made, stations):
     assert told["L80"].startswith(("wind direction off by 180°", "wind direction off by 175°"))
     assert told["L90"].endswith("as if it were in knots")
     assert told["825"] == "reads 4.00 % too high"
-    faulty = [bool(row["fault"]) for row in found]
-    assert faulty == sorted(faulty, reverse=True)
-    assert found[faulty.index(False)]["station"] == "L33"
+    worst = list(dict.fromkeys(row["station"] for row in found))
+    assert set(worst[:8]) == told.keys() - {"L55", "L66"}
+    assert worst[8:11] == ["L33", "L55", "L66"]
     assert not rows(found, platform="ship")
 
 
