@@ -62,7 +62,7 @@ def write_report(
     script = (package_files(__package__) / "listing.js").read_text(encoding="utf-8")
     text = _template().render(
         name=directory.resolve().name,
-        times=[f"{parse_time(s['time']):%Y-%m-%d %H}Z" for s in summaries],
+        times=[f"{parse_time(s['time']):%Y-%m-%d %H:%M}Z".replace(":00", "") for s in summaries],
         members=run.settings.ensemble.members,
         is_twin=(directory / TRUTH).is_dir(),
         averaged=span(t for s in analyses if (t := parse_time(s["time"])) in results.period)
