@@ -26,7 +26,7 @@ FAULTS = "stuck", "direction", "speed", "height", "bias", "erratic", "rejected",
 FEWEST_CYCLES = 3
 _SURE = 4.0  # standard errors
 _UNUSUAL, _FEWEST_PEERS = 3.5, 20  # standard deviations among the stations of one kind
-_LEAST_BIAS = 1.5  # observation errors
+_LEAST_BIAS, _PLAIN_BIAS = 1.5, 5.0  # observation errors
 _LEAST_TURN = 15.0  # degrees
 _LEAST_SPEED_RATIO = 1.6
 _ERRATIC = 3.0  # times the expected departure
@@ -118,7 +118,7 @@ class Diagnosis:
         around = _Estimate.of(np.append(departure.middle, np.nan)[self._neighbours])
         large &= np.where(
             around.count >= _FEWEST_NEIGHBOURS,
-            np.abs(own) > _UNUSUAL * around.scatter,
+            np.abs(own) > np.minimum(_UNUSUAL * around.scatter, _PLAIN_BIAS * of["error"]),
             self._misfit.middle > _LEAST_BIAS**2,
         )
         pressure = _median(self._history.latest("background"))

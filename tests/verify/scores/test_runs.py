@@ -125,8 +125,9 @@ def test_settings_name_the_reference_the_climate_and_a_control(verified, alone):
     (alone / "truth").rename(alone / "era")
     (alone / "era" / "arriving.nc").write_bytes(b"CDF")
     assert verified(alone, "--until", stamp(at(1)))["scores"] == []
-    wanted = "against=era/*.nc", f"climatology=era/{stamp(at(0))}.nc", "compare=../control"
-    found = verified(alone, "--until", stamp(at(1)), *(f"--set=verify.{each}" for each in wanted))
+    wanted = "verify.against=era/*.nc", f"verify.climatology=era/{stamp(at(0))}.nc"
+    wanted += ("verify.compare=../control",)
+    found = verified(alone, "--until", stamp(at(1)), *(f"--set={each}" for each in wanted))
     assert -1 < one(found, time=iso(at(1)), **WARMTH)["acc"] < 1
     assert {row["other"] for row in found["scorecard"]} == {"control"}
     assert [note for note in found["notes"] if "arriving.nc" in note]
