@@ -187,7 +187,7 @@ def test_an_incremental_start_takes_in_the_increment_and_the_models_bias(tmp_pat
     later = [runs.at(5) + 3 * HOUR]
     (ours,) = Forecast(run, DOMAIN, path, Log(None), through_window=True).read(range(8), later)
     direct, without = (next(model.forecast(start, later)) for start in (analysis, background))
-    missed, whole = (np.std(difference(x, direct)["northward_wind"]) for x in (ours, without))
+    missed, whole = (np.std(difference(x, direct)["temperature"]) for x in (ours, without))
     assert missed < 0.5 * whole
     if way == "iau":  # the model's own forecast is forced by all that it lacks
         used = Carried.of_cycle(run, runs.at(5), DOMAIN).model_bias.used["eastward_wind"]
