@@ -180,6 +180,8 @@ class Run:
         """Old and new values since the last cycle. Refuses what the ensemble cannot follow."""
         summary = self.summary(self.latest())
         old, new = flatten(summary["settings"]), flatten(self.settings.model_dump())
+        if (old.get("files.preset"), new.get("files.preset")) == ("cam-se", None):
+            del old["files.preset"]  # the default of the first release, which is now recognised
         changed = {
             name: (old[name], new[name]) for name in new if old.get(name, new[name]) != new[name]
         }
@@ -255,7 +257,9 @@ def _write_summary(folder: Path, summary: Mapping[str, object]) -> None:
 
 
 def sha256(path: Path) -> str:
-    """The checksum of a file."""
+    """Computes the checksum of a file, or of all in a folder."""
+    if path.is_dir():
+        return digest({inner.name: sha256(inner) for inner in path.iterdir()})
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -72,9 +72,10 @@ class QC(Labelled):
     NO_ERROR = 107
     NO_OPERATOR = 108
     ABOVE_TROPOPAUSE = 109
+    SUPER_REFRACTION = 120
 
 
-SURFACE_PLATFORMS = ("land", "ship", "buoy")
+SURFACE_PLATFORMS = ("land", "ship", "buoy", "scatterometer")
 """Platforms whose temperature, wind and humidity are measured just above the surface."""
 
 _ABSENT: dict[str, Any] = {
