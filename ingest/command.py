@@ -67,6 +67,7 @@ def command(
     is missing, foreign or damaged, the rest is still read and written, and the exit status is 2.
     """
     from opsda.ingest import maps
+    from opsda.ingest.fields.as_observations import redated
     from opsda.ingest.observations.summary import render, summarise
     from opsda.ingest.qc.screening import Screen
     from opsda.obs.observations import QC
@@ -77,6 +78,8 @@ def command(
     _check_target("--map", picture, maps.IMAGE_SUFFIXES, files)
     screen = Screen(settings.observations, settings.qc, directory)
     described, observations = _read_all(files, settings.observations, directory)
+    if time:
+        observations = redated(observations, time)
 
     half = settings.cycle.interval / 2
     observations = screen.prepare_in_place(

@@ -9,8 +9,10 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from opsda.ingest.fields.settings import GriddedSettings
+from opsda.ingest.observations.bufr.settings import BufrSettings
 from opsda.ingest.observations.tables.settings import TableSettings
 from opsda.ingest.observations.tables.vocabulary import check_meaning
+from opsda.ingest.occultation.settings import OccultationSettings
 from opsda.ingest.platforms import checked_platform
 from opsda.obs.quantities import JEDI_NAMES, NAME
 from opsda.support.settings import ListOf, Section
@@ -70,6 +72,8 @@ class ObservationSettings(Section):
         description="How to predict a variable of your own: by the name of the model field that "
         'is observed, or by a Python function, as in {ozone = "O3", radiance = "module:function"}.',
     )
+    bufr: BufrSettings = BufrSettings()
+    occultation: OccultationSettings = OccultationSettings()
     gridded: GriddedSettings = Field(
         GriddedSettings(), description="How a gridded analysis is sampled as observations."
     )
@@ -92,4 +96,5 @@ class ObservationSettings(Section):
                 if path.is_file():
                     with path.open("rb") as file:
                         stations = hashlib.file_digest(file, "sha256").hexdigest()
-        return repr((self.gridded, self.operators, self.tables, stations))
+        bufr = self.bufr, self.occultation.use == "off"
+        return repr((self.gridded, self.operators, self.tables, stations, bufr))

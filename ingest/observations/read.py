@@ -65,7 +65,8 @@ def _read(path: Path, settings: ObservationSettings, directory: Path, cut: bool)
     if cut and kind in (Format.CSV, Format.DART, Format.LITTLE_R):
         _drop_last_line(path)
     if kind is Format.BUFR:
-        return read_bufr(path.read_bytes())
+        wanted = settings.occultation.use != "off"
+        return read_bufr(path.read_bytes(), settings=settings.bufr, occultations=wanted)
     if kind is Format.DART:
         return read_dart(path)
     if kind is Format.LITTLE_R:
