@@ -200,16 +200,20 @@ class Checkup:
 
     def _restart(self, scratch: Run) -> Findings:
         """The next forecast starts from one of these outputs, so it must be as complete."""
-        with open_dataset(restarts.restart_file(self.run, self.start.time, 1)) as given:
-            lost = set(given.variables)
         (folder,) = restarts.work_folder(scratch, self.start.time).glob("001/*-1")
         first = self.start.time + self.run.settings.cycle.slot_length
         path = output_file(self.run, Attempt(1, folder), self.start.time, first)
-        with open_dataset(path) as made:
-            lost -= set(made.variables)
-        if lost:
+        if lost := _contents(restarts.restart_file(self.run, self.start.time, 1)) - _contents(path):
             names = ", ".join(sorted(lost)[:8])
             yield WARNING, f"the output lacks {names}; that at the analysis time is the next input"
+
+
+def _contents(restart: Path) -> set[str]:
+    """A file's variables, or a folder's files without the dates in front of their names."""
+    if restart.is_dir():
+        return {path.name.lstrip("0123456789.") for path in restart.iterdir()}
+    with open_dataset(restart) as file:
+        return set(file.variables)
 
 
 def _length(duration: timedelta) -> str:
