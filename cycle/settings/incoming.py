@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from opsda.ingest.occultation.settings import RunOccultationSettings
 from opsda.ingest.platforms import checked_platform
 from opsda.ingest.settings import ObservationSettings
 from opsda.support.settings import Duration, ListOf
@@ -14,6 +15,7 @@ from opsda.support.times import HOUR
 class IncomingSettings(ObservationSettings):
     """Where observations arrive, which are assimilated, and with what errors."""
 
+    occultation: RunOccultationSettings = RunOccultationSettings()
     paths: ListOf[Annotated[str, Field(min_length=1)]] = Field(
         ["incoming/*"],
         description="Patterns for observation files, from the run directory. A folder stands for "
