@@ -18,6 +18,7 @@ from opsda.support.arrays import Floats, Ints, Mask
 _LEAST_ERROR = {Variable.BENDING_ANGLE: 3e-6, Variable.REFRACTIVITY: 0.02}  # rad, and N units
 _DURATION = 600  # s; no occultation lasts longer
 _WIDEST, _BOX = 1000e3, 300.0  # m over which a tangent point may drift, and km
+_MOST_BENDING = 5000.0  # m; a ray passes closer than this to its impact height
 _HIGHEST_DUCT, _THINNEST_LAYER = 8000.0, 20.0  # m
 
 
@@ -35,13 +36,15 @@ def own_quantities(observations: Observations, operators: Operators) -> Observat
 
 
 def check_geometry(observations: Observations) -> Observations:
-    """Rejects values that cannot be placed, and gives a bending angle its impact height."""
+    """Rejects values that cannot be placed, and gives an impact height where no height fits."""
     o = observations
     if not (rows := is_occultation(o) & ~o.has_hofx).any():
         return o
     height = level_height(o)
     o = o.reject(rows & np.isnan(height), QC.POSITION)
-    return replace(o, height=np.where(rows & np.isnan(o.height), height, o.height))
+    # JEDI's converter puts the impact parameter there, if the profile has no refractivity.
+    stated = np.abs(o.height - height) < _MOST_BENDING
+    return replace(o, height=np.where(rows & ~stated & ~np.isnan(height), height, o.height))
 
 
 def absolute_errors(observations: Observations, share: Floats, rows: Mask) -> Floats:

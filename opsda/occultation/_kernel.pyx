@@ -51,6 +51,7 @@ cdef extern from *:
 
 
 cdef float SCALE_HEIGHT = physics.R_DRY / physics.GRAVITY  # m/K
+cdef float USUAL_SCALE_HEIGHT = 8000  # m
 cdef float VIRTUAL = physics.VIRTUAL, EPSILON = physics.EPSILON
 cdef float REFERENCE = 1e5  # Pa; pressures are kept as a share of this
 cdef float DRY = 77.6e3, WET = 3.73e8  # the coefficients of N for that unit
@@ -77,7 +78,7 @@ cdef struct Point:
 
 cdef struct Result:
     floats value, log_p
-    floats below, above  # positive if the value lies under the lowest level, or over the highest
+    floats below, above  # m under the lowest level or the ground, and over the highest level
     floats steepest  # the fastest fall of N with height, from the value's layer upward
 
 
@@ -217,6 +218,7 @@ cdef inline Result bending_angle(
         low = high
         level -= 1
     result.above = impact - low.x
+    result.log_p = where_above(impact, low.x, low.log_p, result.log_p)
     # Isothermal air from here up, in which x rises a little more slowly than the height.
     decay = all_floats(site.radius) / (all_floats(site.radius) + low.height)
     decay = all_floats(site.gravity) * decay * decay / (all_floats(SCALE_HEIGHT) * top.virtual)
@@ -236,9 +238,10 @@ cdef inline Result refractivity(const Site* site, const Level* top, const Level*
         site.gravity * site.radius * site.height / (site.radius + site.height)
     )
     cdef const Level* level = lowest
-    cdef Point here
-    cdef Result result = Result(zero, zero, lowest.height - target, target - top.height, zero)
-    while level > top and not any_above((level - 1).height, target - one):
+    cdef Point here = on_level(site, lowest)
+    cdef Result result = Result(here.refractivity, here.log_p, zero, zero, zero)
+    result.below, result.above = lowest.height - target, target - top.height
+    while level > top + 1 and not any_above((level - 1).height, target - one):
         level -= 1
     while level > top:
         if any_above(target + one, level.height):
@@ -289,7 +292,7 @@ def predict(
     cdef const int* at
     cdef const double* w
     cdef double* out
-    cdef floats surface, p, q
+    cdef floats surface, p, q, buried
     cdef Result result
     cdef Level* top = <Level*>aligned_alloc(sizeof(floats), levels * sizeof(Level))
     if top == NULL:
@@ -319,9 +322,8 @@ def predict(
                     result = bending_angle(site, top, top + levels - 1, &sublayers[0])
                 else:
                     result = refractivity(site, top, top + levels - 1)
-                result.below = where_above(result.above, all_floats(0), all_floats(0), at_least(
-                    result.below, result.log_p - surface
-                ))
+                buried = all_floats(USUAL_SCALE_HEIGHT) * (result.log_p - surface)
+                result.below = at_least(result.below, buried)
                 for lane in range(block * count - first, count):
                     predicted[row, first + lane] = (<float*>&result.value)[lane]
                     out[0] += (<float*>&result.log_p)[lane]

@@ -1,53 +1,43 @@
-"""Departures of radio occultations as a share of the background, (O-B)/B, by height."""
+"""Departures of radio occultations as a share of the background, (O−B)/B, by height."""
 
-from typing import TypedDict
+from itertools import pairwise
 
 import numpy as np
 
 from opsda.obs.observations import QC, Observations, Variable
+from opsda.occultation.bands import Band
 from opsda.occultation.geometry import level_height
 from opsda.support.arrays import Floats
 
-EDGES_KM = (0, 4, 8, 12, 16, 20, 25, 30, 40, 60)
+_EDGES_KM = (0, 4, 8, 12, 16, 20, 25, 30, 40, 60)
 _COMPARED = (QC.OK, QC.MONITORED, QC.THINNED, QC.BACKGROUND_CHECK)
 
 
-class RelativeDepartures(TypedDict):
-    """(O-B)/B of one variable in one band of heights, in per cent."""
+def relative_departures(observations: Observations, ombg: Floats, spread: Floats) -> list[Band]:
+    """Sums up each band of heights that has values.
 
-    variable: str
-    from_km: int
-    to_km: int
-    count: int
-    used: int
-    mean: float
-    rms: float
-
-
-def relative_departures(observations: Observations, background: Floats) -> list[RelativeDepartures]:
-    """Sums up each band that has values: of impact height for bending angles, else of height.
-
-    `background` is H of the mean. Values that only the background check rejects are counted, so
-    that the check cannot hide a bias.
+    Values that only the background check rejects are counted, so that it cannot hide a bias.
     """
     o, bands = observations, []
     for variable in (Variable.BENDING_ANGLE, Variable.REFRACTIVITY):
-        rows = (o.variable == variable) & np.isin(o.qc, _COMPARED) & (background > 0)
-        if not rows.any():
+        rows = np.flatnonzero(
+            (o.variable == variable) & np.isin(o.qc, _COMPARED) & (o.value > ombg)
+        )
+        if not len(rows):
             continue
-        percent = 100 * (o.value[rows] / background[rows] - 1)
-        band = np.digitize(level_height(o)[rows] / 1000, EDGES_KM) - 1
-        for index in np.intersect1d(band, range(len(EDGES_KM) - 1)).tolist():
-            these = percent[band == index]
-            bands.append(
-                RelativeDepartures(
+        percent, km = 100 / (o.value - ombg)[rows], level_height(o)[rows] / 1000
+        departure, expected = percent * ombg[rows], percent * np.hypot(spread, o.error)[rows]
+        for bottom, top in pairwise(_EDGES_KM):
+            if (inside := (km >= bottom) & (km < top)).any():
+                band = Band(
                     variable=variable.label,
-                    from_km=EDGES_KM[index],
-                    to_km=EDGES_KM[index + 1],
-                    count=len(these),
-                    used=int(o.ok[rows][band == index].sum()),
-                    mean=float(these.mean()),
-                    rms=float(np.sqrt(np.mean(these**2))),
+                    from_km=bottom,
+                    to_km=top,
+                    count=int(inside.sum()),
+                    used=int(o.ok[rows[inside]].sum()),
+                    mean=float(departure[inside].mean()),
+                    rms=float(np.sqrt(np.mean(departure[inside] ** 2))),
+                    expected=float(np.sqrt(np.mean(expected[inside] ** 2))),
                 )
-            )
+                bands.append(band)
     return bands

@@ -22,6 +22,8 @@ STEEPEST_GRADIENT = 0.157 / 2
 """N units per metre. Rays are trapped where refractivity falls twice as fast."""
 _CLEARANCE = 2.0
 """A ray must pass at this many times the top level's pressure, about 4.5 km under it."""
+_MARGIN = 500.0
+"""Metres beyond the levels within which H is still given. The levels move through the window."""
 # The depth of a sublayer, in ln p. In dense air, refractivity is furthest from exponential in x.
 _DENSE_AIR, _DENSE_SUBLAYER, _THIN_SUBLAYER = 25_000.0, 0.04, 0.12
 _MOST_SUBLAYERS = 16
@@ -80,15 +82,12 @@ def _predict(
         found,
     )
     pressure, top, below, above, steepest = found.T
+    values[~np.isfinite(height) | (np.maximum(below, above) > _MARGIN)] = np.nan
     reasons = {
         QC.POSITION: ~np.isfinite(height),
         QC.BELOW_GROUND: below > 0,
-        QC.ABOVE_TOP: above > 0,
+        QC.ABOVE_TOP: (above > 0) | ((pressure < _CLEARANCE * top) & (radius is not None)),
     }
-    outside = np.logical_or.reduce(list(reasons.values()))
-    values[outside] = np.nan
-    if radius is not None:
-        reasons[QC.ABOVE_TOP] = (above > 0) | (pressure < _CLEARANCE * top)
     reasons[QC.SUPER_REFRACTION] = steepest > STEEPEST_GRADIENT
     rejected = np.select(list(reasons.values()), list(reasons), QC.OK).astype(np.uint8)
-    return Prediction(values, np.where(outside, np.nan, pressure), rejected)
+    return Prediction(values, np.where(np.isfinite(height), pressure, np.nan), rejected)

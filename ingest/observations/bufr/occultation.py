@@ -33,23 +33,26 @@ TRANSMITTER = "satelliteTransmitterId"
 NOT_ASKED_FOR = 'radio occultations: observations.occultation.use is "off"'
 _EMPTY = "radio occultations without a corrected bending angle or a refractivity"
 _BAD_PROFILE, _BAD_REFRACTIVITY = (1, 4, 5), 6  # flags of table 033039, which has 16 bits
+_STANDARD_FORMS = [standard.OCCULTATION_TEMPLATE], [1016, standard.OCCULTATION_TEMPLATE]
 _BATCH = 2**16  # rows
 
 
 def is_standard(message: Message) -> bool:
-    """Whether a message has template 310026 and nothing else."""
+    """Whether a message has template 310026, with at most a satellite's sub-identifier."""
     listed = message.descriptors
-    return len(listed) == 2 and descriptors_of(listed) == [standard.OCCULTATION_TEMPLATE]
+    return len(listed) <= 4 and sorted(descriptors_of(listed)) in _STANDARD_FORMS
 
 
 def decode_standard(message: Message) -> Floats:
     """The rows of a message for which `is_standard` holds."""
-    return np.frombuffer(decode_rows(message, _steps(message.compressed), REQUEST))
+    return np.frombuffer(
+        decode_rows(message, _steps(message.descriptors, message.compressed), REQUEST)
+    )
 
 
 @cache
-def _steps(compressed: bool) -> bytes:
-    return compile_template([standard.OCCULTATION_TEMPLATE], standard.TABLES, REQUEST, compressed)
+def _steps(listed: bytes, compressed: bool) -> bytes:
+    return compile_template(descriptors_of(listed), standard.TABLES, REQUEST, compressed)
 
 
 class OccultationRows:

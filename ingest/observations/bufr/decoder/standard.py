@@ -19,6 +19,7 @@ _CODES = {  # the mnemonic and width
     33039: ("QFRO", 16),
 }
 _NUMBERS = {  # the mnemonic, scale, reference and width
+    1016: ("SASBID", 0, 0, 16),
     1041: ("PS00", 5, -(2**30), 31),
     1042: ("PS90", 5, -(2**30), 31),
     1043: ("PSNP", 5, -(2**30), 31),

@@ -49,7 +49,8 @@ def test_the_corrected_angle_is_read_alike_by_both_decoders(frequencies, subsets
     assert of(found, "bending_angle").value.tolist() == [0.01, 0.008, 0.006] * subsets
     assert of(found, "refractivity").value.tolist() == [200, 180, 160] * subsets
     assert found.lat.tolist() == [10, 10.5, 11] * 2 * subsets
-    assert_same(found, read_bufr(profile_message(**options, extra=[1015])).observations)
+    for extra in (1015, 1016):
+        assert_same(found, read_bufr(profile_message(**options, extra=[extra])).observations)
 
 
 def test_uncorrected_angles_are_not_used():
