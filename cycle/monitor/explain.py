@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from opsda.cycle.rules import localization
+from opsda.cycle.rules import local_rules, localization
 from opsda.cycle.settings.filter import LocalizationSettings
 from opsda.cycle.store.run import BACKGROUND, FEEDBACK, INFLATION, Run
 from opsda.cycle.store.states import read_state, read_variable
@@ -16,6 +16,7 @@ from opsda.grids.sphere import unit_vectors
 from opsda.ingest.grouping import per_text
 from opsda.ingest.observations.ioda.read import read_feedback
 from opsda.ingest.platforms import station_key
+from opsda.methods.selection import updated_fields
 from opsda.methods.update import grid_points, local_observations
 from opsda.obs.observations import QC, Observations
 from opsda.operators.conventional import Operator
@@ -86,20 +87,24 @@ def explain_point(run: Run, time: datetime, lat: float, lon: float, pressure: fl
     rho = float(read_variable(run.file(time, INFLATION), "used")[column, level])
 
     summary = run.summary(time)
-    reach = localization(LocalizationSettings(**summary["settings"]["localization"]))
-    seen = local_observations(used, predicted, Operator(domain, used)(background).pressure)
-    weights = reach.weights(points.position[column], heights[level], seen.points)
+    widths = LocalizationSettings(**summary["settings"]["localization"])
+    reach, rules = localization(widths), local_rules(widths)
+    seen = local_observations(used, predicted, Operator(domain, used)(background).pressure, rules)
+    weights = reach.weights(points.position[column], heights[level], seen.points, seen.widths)
     near = np.flatnonzero(weights)
     mean = predicted[near].mean(axis=1)
     y, departure = predicted[near] - mean[:, None], used.value[near] - mean
-    weighted = y.T * (weights[near] / used.error[near] ** 2)
-    gain = np.linalg.solve((y.shape[1] - 1) / rho * np.eye(y.shape[1]) + weighted @ y, weighted)
 
     analysis = read_state(run.file(time, "analysis_mean.nc"))[1]
     is_flat = {name: field.shape[1] < surface for name, field in background.fields.items()}
     names = [name for name in analysis.fields if is_flat[name] == (level == surface)]
     x = np.array([background[name][column, level % surface] for name in names], float)
-    terms = (x - x.mean(axis=1, keepdims=True)) @ gain * departure
+    terms = np.empty((len(names), len(near)))
+    allowed = dict(zip(is_flat, updated_fields(used, rules, list(is_flat))[near].T, strict=True))
+    for index, name in enumerate(names):
+        weighted = y.T * (allowed[name] * weights[near] / used.error[near] ** 2)
+        gain = np.linalg.solve((y.shape[1] - 1) / rho * np.eye(y.shape[1]) + weighted @ y, weighted)
+        terms[index] = (x[index] - x[index].mean()) @ gain * departure
     size = np.linalg.norm(terms / np.maximum(x.std(axis=1), 1e-30)[:, None], axis=0)
     distance = reach.distance(points.position[column], seen.points.position[near])
     return {

@@ -84,7 +84,8 @@ class Diagnosis:
         same = np.logical_and.accumulate(values == values[:, :1], axis=1)
         during, length = np.where(same, background, np.nan), same.sum(axis=1)
         change = (np.fmax.reduce(during, 1) - np.fmin.reduce(during, 1)) / self._of["error"]
-        stuck = ((length >= 4) & (change > 3)) | ((length >= 6) & (change > 1)) | (length >= 12)
+        stuck = ((length >= 4) & (change > 3)) | ((length >= 6) & (change > 1))
+        stuck |= (length >= 12) & (change > 0.2)
         is_calm = self._is_wind & (np.abs(values[:, 0]) < 1e-3)
         for row in _rows(stuck & ~(is_calm & ((length < 12) | ~(change > 1)))):
             cycles = f"{length[row]} cycles" + (" or more" if length[row] == REMEMBERED else "")

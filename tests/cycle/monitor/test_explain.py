@@ -12,8 +12,14 @@ from support.runs import advance, at, deliver, drop, edit_settings, simulated, t
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    """One cycle with inflation, relaxation, values at two hours and one gross error, of S20."""
-    run = tiny_run(tmp_path_factory.mktemp("explain"), "inflation.factor=1.3", "inflation.rtps=0.5")
+    """One cycle with inflation, a rule for ships, values at two hours and a gross error, of S20."""
+    settings = (
+        "inflation.factor=1.3",
+        "inflation.rtps=0.5",
+        "localization.by.ship.horizontal_km=900",
+    )
+    settings += ('localization.by.ship.fields=["surface_pressure", "temperature"]',)
+    run = tiny_run(tmp_path_factory.mktemp("explain"), *settings)
     early, late = simulated(run, 0, hours=4), simulated(run, 1, hours=2)
     early.value[20] += 30
     drop(run, "a.csv", Observations.concatenate([early[:120], late[120:]]))
