@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from opsda.cycle.settings import OfflineSettings, Settings
 from opsda.obs.observations import QC, Observations, Variable
+from opsda.support.settings import resolve
 from support.atmosphere import observations
 from support.reading import screen
 
@@ -127,3 +129,9 @@ def test_sea_level_and_station_pressures_are_each_others_witnesses():
     found, departure = ships(3)
     found = replace(found, variable=np.array([5, 5, Variable.SEA_LEVEL_PRESSURE], np.uint8))
     assert checked(found, departure, 100)[0].ok.all()
+
+
+@pytest.mark.parametrize("name", ["qc.buddy_check=true", "qc.sea_level_fallback=true"])
+def test_a_run_without_the_settings_keeps_the_plain_checks(name):
+    assert resolve(Settings, {}, "test").qc != resolve(Settings, {}, "test", [name]).qc
+    assert resolve(OfflineSettings, {}, "test").qc.model_dump()[name[3:].split("=")[0]]
