@@ -17,10 +17,10 @@ _NAME = ".lock"
 
 
 @contextmanager
-def hold(directory: Path) -> Iterator[None]:
+def hold(directory: Path, name: str = _NAME) -> Iterator[None]:
     """Holds the run for this process, or raises BusyError if another does."""
     try:
-        descriptor = os.open(directory / _NAME, os.O_RDWR | os.O_CREAT, 0o666)
+        descriptor = os.open(directory / name, os.O_RDWR | os.O_CREAT, 0o666)
     except OSError as error:
         raise OpsdaError(f"{directory}: cannot write there: {error.strerror}") from None
     try:
@@ -30,7 +30,8 @@ def hold(directory: Path) -> Iterator[None]:
                 break
             time.sleep(0.02)
         else:
-            raise BusyError(f"{directory} is held by another driver: {_name(descriptor)}")
+            other = "driver" if name == _NAME else "call"
+            raise BusyError(f"{directory} is held by another {other}: {_name(descriptor)}")
         me = f"pid {os.getpid()} on {socket.gethostname()}, since {iso(datetime.now(UTC))}"
         with suppress(OSError):  # on a full disk the lock works without its label
             os.pwrite(descriptor, me.ljust(200).encode(), 0)
@@ -39,10 +40,10 @@ def hold(directory: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def holder(directory: Path) -> str | None:
+def holder(directory: Path, name: str = _NAME) -> str | None:
     """Names the process that holds the run, if one does."""
     try:
-        descriptor = os.open(directory / _NAME, os.O_RDONLY)
+        descriptor = os.open(directory / name, os.O_RDONLY)
     except OSError:
         return None
     try:

@@ -1,0 +1,1 @@
+"""Downloads: what a run needs from its sources, and the sample cases."""
