@@ -16,6 +16,7 @@ COMMANDS = {
     "demo": "opsda.verify.commands.demo",
     "init": "opsda.cycle.commands.init",
     "check": "opsda.cycle.commands.check",
+    "fetch": "opsda.cycle.commands.fetch",
     "cycle": "opsda.cycle.commands.cycle",
     "forecast": "opsda.cycle.commands.forecast",
     "status": "opsda.cycle.commands.status",

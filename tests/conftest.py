@@ -6,6 +6,8 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+DATA = Path(os.environ.get("OPSDA_DATA", Path(__file__).parents[2] / "shared" / "data"))
+os.environ["OPSDA_MIRROR"] = str(DATA)  # so that no test's opsda fetch --sample leaves the machine
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 
@@ -13,10 +15,9 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files, which are not part of the repository."""
-    folder = Path(os.environ.get("OPSDA_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
-        pytest.skip(f"the real files are not in {folder}; set OPSDA_DATA to their folder")
-    return folder
+    if not DATA.is_dir():
+        pytest.skip(f"the real files are not in {DATA}; set OPSDA_DATA to their folder")
+    return DATA
 
 
 @dataclass

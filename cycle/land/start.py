@@ -11,6 +11,7 @@ from opsda.cycle.land.states import read_land
 from opsda.cycle.land.step import soil_model
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
+from opsda.cycle.settings.fetch import WITH_SECRETS
 from opsda.cycle.start.create import create_run
 from opsda.cycle.store.run import ANALYSIS, Run
 from opsda.land.model import FIELD
@@ -43,7 +44,11 @@ def init_land(directory: Path, sources: Sequence[Path], settings: Settings) -> N
     }
     if (rain := settings.land.rain) and Path(rain).is_file() and not (directory / rain).exists():
         fixed["land"] = {"rain": str(Path(rain).absolute())}
-    settings = resolve(Settings, merge(settings.model_dump(exclude_unset=True), fixed), "--set")
+    settings = resolve(
+        Settings,
+        merge(settings.model_dump(exclude_unset=True, context=WITH_SECRETS), fixed),
+        "--set",
+    )
     create_run(directory, settings, soil, Ensemble(time, {FIELD: moisture}), sources)
     Log(directory).info(
         "init",

@@ -5,8 +5,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from opsda.cycle.models.templates import check_slot
 from opsda.cycle.settings.alerts import AlertSettings
 from opsda.cycle.settings.bias import BiasSettings, ModelBiasSettings
+from opsda.cycle.settings.fetch import FetchSettings
 from opsda.cycle.settings.filter import AnalysisSettings, InflationSettings, LocalizationSettings
 from opsda.cycle.settings.impact import ImpactSettings
 from opsda.cycle.settings.incoming import IncomingSettings
@@ -95,6 +97,7 @@ class Settings(FilterSettings):
     launcher: LauncherSettings = LauncherSettings()
     products: ProductSettings = ProductSettings()
     impact: ImpactSettings = ImpactSettings()
+    fetch: FetchSettings = FetchSettings()
     alerts: AlertSettings = AlertSettings()
     verify: VerifySettings = VerifySettings()
 
@@ -123,6 +126,8 @@ class Settings(FilterSettings):
                 "the soil model runs by hours, so cycle.interval must be whole hours, "
                 "and cycle.slot unset"
             )
+        if self.model.kind == "command":
+            check_slot(self.model.command, self.model.output, self.cycle.slot_length)
         self.impact.check_interval(self.cycle.interval)
         return self
 
