@@ -79,7 +79,7 @@ def _read(path: Path, settings: ObservationSettings, directory: Path, cut: bool)
     # These two are slow to import.
     from opsda.ingest.observations.ioda.read import read_ioda
 
-    if kind is Format.NETCDF and (reading := read_ioda(path, settings.operators)):
+    if kind is Format.NETCDF and (reading := read_ioda(path, settings)):
         return reading
     from opsda.ingest.fields.as_observations import read_gridded
 

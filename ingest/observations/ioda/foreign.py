@@ -1,24 +1,26 @@
 """The meaning of an IODA file that another system wrote, in old or new names."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
 
 from opsda.ingest.observations import measured
+from opsda.ingest.observations.bufr.ncep.prepbufr import WITHHELD
 from opsda.ingest.observations.derive import derive, first_given, standard_pressure
 from opsda.ingest.observations.doubtful import Doubts
 from opsda.ingest.observations.ioda import context
 from opsda.ingest.observations.ioda.layout import IodaFile, stated_unit
 from opsda.ingest.observations.ioda.members import Members
 from opsda.ingest.observations.ioda.names import MEMBER_GROUP
-from opsda.ingest.observations.ioda.verdicts import errors, is_marked, verdicts
+from opsda.ingest.observations.ioda.verdicts import errors, is_marked, is_withheld, verdicts
 from opsda.ingest.observations.reading import Reading
+from opsda.ingest.settings import ObservationSettings
 from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations, Variable
 from opsda.obs.quantities import JEDI_NAMES, OBSERVED, entry_for, split_channel
-from opsda.support.arrays import Floats
+from opsda.support.arrays import Floats, Mask, Texts
 from opsda.support.errors import InputError
 
 
@@ -68,6 +70,8 @@ _QUANTITY_OF = {
     for name in f"{JEDI_NAMES.get(quantity, '')} {names.values}".split()
 }
 _COORDINATES = context.PRESSURE, context.HEIGHT, context.ELEVATION, context.FLIGHT_LEVEL
+_CONFIDENCE = "qiWithoutForecast qualityInformationWithoutForecast percentConfidence"
+_SCATTEROMETER_HEIGHT = 10.0
 _VIRTUAL_EVENT = 8  # NCEP's step VIRTMP
 _FIRST_WIND_TYPE = 200
 _BY_HEIGHT = range(221, 230)  # report types whose pressure is only the standard atmosphere's
@@ -77,16 +81,17 @@ _Part = tuple[Observations, Floats]
 """Values, and their Locations, with the level as a fraction."""
 
 
-def read_foreign(file: netCDF4.Dataset, operators: Collection[str]) -> Reading:
-    """Reads the standard quantities, and any other that has H or one of `operators`."""
-    layout = IodaFile(file)
+def read_foreign(file: netCDF4.Dataset, settings: ObservationSettings) -> Reading:
+    """Reads the standard quantities, and any other that has H or an operator."""
+    layout, operators = IodaFile(file), settings.operators
     members, stored = Members(layout), layout.groups.get("ObsValue", {})
     # An operator for one channel calls for its whole variable.
     named = {*operators, *(split_channel(name)[0] for name in operators)}
     others = [name for name in stored if _QUANTITY_OF.get(name) not in OBSERVED]
     own = [name for name in others if members.stored(name) or entry_for(name, named)]
     parts = list(_own_parts(layout, members, own))
-    standard = _Standard(layout, members, [n for n in _QUANTITY_OF if n in stored and n not in own])
+    used = [name for name in _QUANTITY_OF if name in stored and name not in own]
+    standard = _Standard(layout, members, used, settings.bufr.satwind_confidence)
     parts += standard.parts()
     if not parts:
         raise InputError(
@@ -138,7 +143,10 @@ def _own_parts(layout: IodaFile, members: Members, own: list[str]) -> Iterator[_
 class _Standard:
     """Reads the variables of ObsValue that are `used`, for which there is a built-in operator."""
 
-    def __init__(self, layout: IodaFile, members: Members, used: list[str]) -> None:
+    def __init__(
+        self, layout: IodaFile, members: Members, used: list[str], least_confidence: float
+    ) -> None:
+        self._least_confidence = least_confidence
         self._layout, self._members, self.used = layout, members, used
         self.skipped: Counter[str] = Counter()
         self.notes: list[str] = []
@@ -201,17 +209,30 @@ class _Standard:
             columns["variable"] = np.where(
                 is_virtual, Variable.VIRTUAL_TEMPERATURE, Variable.TEMPERATURE
             )
-        if quantity in _NOT_NOMINAL:
-            flags = np.nan_to_num(layout.numbers(layout.find("MetaData", "qualityFlags")))
-            columns["qc"][flags.astype(np.int64) & _NOT_NOMINAL[quantity] > 0] = QC.PROVIDER_MARK
+        columns["qc"][self._is_doubted(quantity, columns["platform"])] = QC.PROVIDER_MARK
+        withheld = is_withheld(layout, f"{name} {names.marks}") & (columns["platform"] == "land")
+        if withheld.any() and not quantity.endswith("_pressure"):
+            columns[WITHHELD] = np.where(withheld, 1.0, np.nan)
         if quantity.endswith("_pressure"):
             at_surface[:] = True
         return _part(layout, columns | self._vertical(columns, at_surface))
 
-    def _vertical(self, columns: dict[str, Any], at_surface: Any) -> dict[str, Any]:
+    def _is_doubted(self, quantity: str, platform: Texts) -> Mask:
+        """Reads the producer's own verdict on an occultation or a satellite wind."""
+        layout = self._layout
+        if quantity in _NOT_NOMINAL:
+            flags = np.nan_to_num(layout.numbers(layout.find("MetaData", "qualityFlags")))
+            return flags.astype(np.int64) & _NOT_NOMINAL[quantity] > 0
+        confidence = layout.numbers(layout.find("MetaData", _CONFIDENCE))
+        return (platform == "satwind") & (confidence > 1) & (confidence < self._least_confidence)
+
+    def _vertical(self, columns: dict[str, Any], at_surface: Mask) -> dict[str, Any]:
         """Places each value by what its platform measures, and marks it if that is marked."""
         layout, pressure, height = self._layout, columns["pressure"], columns["height"]
         elevation = context.coordinate(layout, context.ELEVATION)
+        over_sea = columns["platform"] == "scatterometer"  # its pressure is only nominal
+        pressure = np.where(over_sea, np.nan, pressure)
+        elevation[over_sea], at_surface = _SCATTEROMETER_HEIGHT, at_surface | over_sea
         flight_level = context.coordinate(layout, context.FLIGHT_LEVEL)
         flying = (columns["platform"] == "aircraft") & np.isnan(pressure)
         assumed = flying & np.isnan(flight_level) & ~np.isnan(height + columns["value"])

@@ -1,6 +1,6 @@
 """Reading IODA files: our own exactly as they were written, and those of other systems."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from opsda.ingest.observations.ioda.layout import IodaFile, Stored, check_size
 from opsda.ingest.observations.ioda.members import Members
 from opsda.ingest.observations.metadata import metadata_name
 from opsda.ingest.observations.reading import Reading
+from opsda.ingest.settings import ObservationSettings
 from opsda.obs.observations import QC, Observations, Variable
 from opsda.obs.quantities import join_channel
 from opsda.support.arrays import Floats, Ints
@@ -29,8 +30,8 @@ def read_feedback(path: Path) -> tuple[Observations, dict[str, Floats]]:
         return _read_own(file)
 
 
-def read_ioda(path: Path, operators: Collection[str] = ()) -> Reading | None:
-    """Reads an IODA file, with the user's `operators`. None for other kinds of NetCDF file."""
+def read_ioda(path: Path, settings: ObservationSettings) -> Reading | None:
+    """Reads an IODA file. None for other kinds of NetCDF file."""
     with _opened(path) as file:
         grouped = {"ObsValue", "MetaData"} & set(file.groups)
         if not grouped and not any(name.endswith("@ObsValue") for name in file.variables):
@@ -38,7 +39,7 @@ def read_ioda(path: Path, operators: Collection[str] = ()) -> Reading | None:
         check_size(file, path.stat().st_size)
         if _is_as_we_wrote_it(file):
             return Reading("IODA", _read_own(file)[0])
-        return read_foreign(file, operators)
+        return read_foreign(file, settings)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from opsda.obs.observations import QC
 from opsda.support.arrays import Floats, Ints, Mask, Texts
 
 _WORST_USABLE_MARK = 2
+_POLICY_MARKS = (9, 15)
 _GSI_UNUSED = 100
 _NO_ERROR = 1e8
 
@@ -23,12 +24,21 @@ def _by_name(layout: IodaFile, group: str, names: str) -> Floats:
     return first_given(layout.numbers(None), *map(layout.numbers, found))
 
 
+def _marks(layout: IodaFile, names: str) -> Floats:
+    return np.fmax(_by_name(layout, "PreQC", names), _by_name(layout, "QualityMarker", names))
+
+
 def is_marked(layout: IodaFile, names: str) -> Mask:
     """Whether NCEP's mark, or GSI's flag, speaks against the first of `names` that has one."""
-    marks = np.fmax(_by_name(layout, "PreQC", names), _by_name(layout, "QualityMarker", names))
+    marks = _marks(layout, names)
     # Converters leave a "missing" of their own in a column of marks.
     bad = (marks > _WORST_USABLE_MARK) & (marks < 2**31 - 1)
     return bad | (_by_name(layout, "PreUseFlag", names) >= _GSI_UNUSED)
+
+
+def is_withheld(layout: IodaFile, names: str) -> Mask:
+    """Whether a mark is one that NCEP gives to all land stations, and no verdict on the value."""
+    return np.isin(_marks(layout, names), _POLICY_MARKS)
 
 
 def verdicts(layout: IodaFile, names: str, platform: Texts, with_hofx: bool) -> dict[str, Any]:

@@ -153,7 +153,7 @@ class TableReader:
         if notes and not o.ok.any():
             damage, notes = damage + notes, []
         notes += table.notes + _reduced_to_sea_level(table, o)
-        remarks = table.remarks + _unused(table, o)
+        remarks = table.remarks + ([] if measures.exact.all() else _unused(table, o))
         return Reading(kind, o, table.skipped, damage, notes, remarks, _understood(measures, o))
 
 

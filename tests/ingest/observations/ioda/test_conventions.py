@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.reading import located, read, reasons, write_jedi
+from support.reading import located, read, reasons, screen, write_jedi
 
 NAN = np.nan
 
@@ -74,3 +74,21 @@ def test_a_stated_flight_level_needs_no_warning(parse):
     reading = parse({"MetaData/flightLevel": [11e3, 0], "ObsValue/airTemperature": [220.0, 280.0]})
     assert reading.observations.pressure == pytest.approx([22632, 101325], abs=1)
     assert reading.notes == []
+
+
+def test_nceps_policy_on_land_stations_can_be_lifted(parse):
+    variables = {"ObsValue/airTemperatureAt2M": [280.0] * 2, "PreQC/airTemperatureAt2M": [15, 13]}
+    found = parse(variables).observations
+    assert reasons(screen().prepare_in_place(found, None)) == ["provider_mark"] * 2
+    assert reasons(screen(assimilate_land_air=True).prepare_in_place(found, None)) == [
+        "ok",
+        "provider_mark",
+    ]
+
+
+def test_winds_from_satellites(parse):
+    variables = {"ObsValue/windEastward": [5.0] * 2, "MetaData/pressure": [5e4, 101300]}
+    variables |= {"ObsType/windEastward": [245, 290], "MetaData/qiWithoutForecast": [40.0, 40.0]}
+    found = parse(variables).observations
+    assert reasons(found) == ["provider_mark", "ok"]
+    np.testing.assert_array_equal([found.pressure[1], found.height[1]], [NAN, 10])
