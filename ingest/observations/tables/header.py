@@ -152,6 +152,7 @@ def _in_context(column: Column, columns: list[Column], per_value: bool, names: T
     is_other = (
         (meaning == "station_height" and (is_angle or any(w.startswith("azim") for w in words)))
         or (meaning == "station_height" and per_value and "height" in meanings)
+        or (word == "min" and any(w.startswith("max") for w in words))
         or (meaning in _CALENDAR and "date" in meanings)
         or (word in vocabulary.STATION_NAMES and {"value", "lat"} <= meanings and per_value)
         or (names.is_quantity(meaning) and per_value)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from opsda.ingest.content import WORKBOOK_MAGIC, read_head, uncompressed
-from opsda.ingest.grouping import seen_from_afar
 from opsda.ingest.observations import metadata
-from opsda.ingest.observations.derive import derive, standard_pressure
+from opsda.ingest.observations.derive import derive
 from opsda.ingest.observations.doubtful import Doubts
 from opsda.ingest.observations.reading import Reading
 from opsda.ingest.observations.tables import workbook
+from opsda.ingest.observations.tables.doubts import reduced_to_sea_level, unused_columns
 from opsda.ingest.observations.tables.header import SETTING, require_observations
 from opsda.ingest.observations.tables.places import Stations, read_places, read_stations
 from opsda.ingest.observations.tables.rows import read_delimited
@@ -20,11 +20,8 @@ from opsda.ingest.observations.tables.table import Table
 from opsda.ingest.observations.tables.titles import (
     ATTACHED,
     HOFX,
-    NUMBER,
-    TEXT,
     TIMES,
     UNITS,
-    UNKNOWN,
     Titles,
     to_si,
 )
@@ -32,7 +29,7 @@ from opsda.ingest.observations.tables.values import Measures, read_values
 from opsda.ingest.observations.tables.vocabulary import IGNORE, METADATA
 from opsda.ingest.settings import ObservationSettings
 from opsda.ingest.text import LEGACY, check_lines, guessed_name, marked_encoding
-from opsda.obs.observations import SURFACE_PLATFORMS, Observations, Variable
+from opsda.obs.observations import SURFACE_PLATFORMS, Observations
 from opsda.support.errors import InputError
 
 NO_HEADER = (
@@ -152,8 +149,8 @@ class TableReader:
             notes = [f"{note} in the column's title or in {SETTING}" for note in notes]
         if notes and not o.ok.any():
             damage, notes = damage + notes, []
-        notes += table.notes + _reduced_to_sea_level(table, o)
-        remarks = table.remarks + ([] if measures.exact.all() else _unused(table, o))
+        notes += table.notes + reduced_to_sea_level(table, o)
+        remarks = table.remarks + ([] if measures.exact.all() else unused_columns(table, o))
         return Reading(kind, o, table.skipped, damage, notes, remarks, _understood(measures, o))
 
 
@@ -186,32 +183,6 @@ def _further_columns(measures: Measures) -> dict[str, Any]:
             raise InputError(f"{table.header.place}: {name} is in {column.unit!r}; give it in m")
         further[name] = table.numbers(column, {}, costs_row=True)[0] * found.factor
     return further
-
-
-def _reduced_to_sea_level(table: Table, o: Observations) -> list[str]:
-    """A column that is only called "pressure" often holds the pressure at sea level."""
-    column = table.header.find("pressure")
-    high = (o.variable == Variable.SURFACE_PRESSURE) & (o.height > 300) & o.ok
-    if column is None or table.header.has("value") or not high.any():
-        return []
-    if np.median(o.value[high] / standard_pressure(o.height[high])) < 1.04:
-        return []
-    return [
-        f"{table.header.place}: {column.title!r} is taken as station pressure, but is high for the "
-        f'stations\' heights; if it is reduced, call it "sea_level_pressure" in {SETTING}'
-    ]
-
-
-def _unused(table: Table, o: Observations) -> list[str]:
-    """Names the columns that nothing will read, since one may have been meant as a value."""
-    unknown = [
-        column.title
-        for column in table.header.all(METADATA)
-        if column.rank == UNKNOWN and column.unit.lower() not in (TEXT, NUMBER)
-    ]
-    if not unknown or seen_from_afar(o).any():
-        return []
-    return [f"{table.header.place}: columns not used: {', '.join(unknown[:10])}"]
 
 
 def _understood(measures: Measures, o: Observations) -> list[tuple[str, str]]:

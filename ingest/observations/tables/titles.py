@@ -52,6 +52,11 @@ def to_si(unit: str, si: str) -> Conversion | None:
     """Finds the conversion of a unit as it is written in a table, such as m_s in `wind_m_s`."""
     if unit.upper() in ("", "SI") or not si:
         return Conversion()
+    # To UDUNITS both are plain numbers, but they measure humidity in different ways.
+    if (si == "%" and re.search("g|pp", unit.lower().replace("age", ""))) or (
+        si == "kg/kg" and "%" in unit
+    ):
+        return None
     spelled = _SHORT.get((unit.lower(), si), unit)
     return conversion(spelled, si) or conversion(spelled.replace("_", "/"), si)
 

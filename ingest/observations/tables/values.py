@@ -9,6 +9,7 @@ import numpy as np
 from opsda.ingest.observations import measured
 from opsda.ingest.observations.doubtful import is_missing_mark
 from opsda.ingest.observations.tables import vocabulary, words
+from opsda.ingest.observations.tables.doubts import mend
 from opsda.ingest.observations.tables.header import SETTING, Column
 from opsda.ingest.observations.tables.numbers import WIND_WORDS
 from opsda.ingest.observations.tables.settings import TableSettings
@@ -16,11 +17,10 @@ from opsda.ingest.observations.tables.table import Coded, Table, combine
 from opsda.ingest.observations.tables.titles import HOFX, UNITS, Title, Titles, to_si
 from opsda.obs.observations import QC, SURFACE_PLATFORMS, Variable
 from opsda.obs.quantities import NAME, OBSERVED
-from opsda.support.arrays import Floats, Mask, Texts
+from opsda.support.arrays import Floats, Mask
 
 _WORDS = {measured.WIND_DIRECTION: WIND_WORDS, measured.WIND_SPEED: {"calm": 0.0}}
 _WINDS = (measured.WIND_SPEED, "eastward_wind", "northward_wind")
-_NO_SURFACE_WIND = (99, 99.9)  # aloft, these are speeds
 
 
 class Measures:
@@ -157,7 +157,7 @@ def read_values(measures: Measures, names: Titles, places: dict[str, Any]) -> di
     values["variable"] = np.array(codes, np.uint8)[label[kept]]
     values["name"] = np.array(["" if n in OBSERVED else n for n in labels], str)[label[kept]]
     values["row"] = row[kept]
-    _mend(table, values, places["platform"])
+    mend(table, values, places["platform"])
     return values
 
 
@@ -233,16 +233,3 @@ def _quantity(word: str, names: Titles, has_hofx: bool) -> Title:
         f"is not one of {', '.join(labels[:6])} and the like, "
         f"nor named in observations.operators or {SETTING}"
     )
-
-
-def _mend(table: Table, values: dict[str, Any], platform: Texts) -> None:
-    """Mends what shows only in a whole column, or with the platform."""
-    value, variable = values["value"], values["name"]
-    no_speed = (variable == measured.WIND_SPEED) & np.isin(value, _NO_SURFACE_WIND)
-    value[no_speed & np.isin(platform, SURFACE_PLATFORMS)[values["row"]]] = np.nan
-    relative = (variable == measured.RELATIVE_HUMIDITY) & ~np.isnan(value)
-    if relative.any() and 0 < value[relative].max() <= 1.05:
-        # A spreadsheet stores the 80% that it shows as 0.8.
-        value[relative] *= 100
-        values["error"][relative] *= 100
-        table.remarks.append("no relative humidity is above 1, so they are taken as fractions")

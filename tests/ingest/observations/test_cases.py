@@ -106,6 +106,11 @@ def test_the_usual_marks_are_missing_values(cases):
     assert np.isnan(found.height[found.station == "E"]).all()
 
 
+def test_a_land_stations_pressure_needs_a_height(cases):
+    found = screen().prepare_in_place(read(cases / "text/no-height.csv").observations, None)
+    assert reasons(found) == ["station_height", "ok", "station_height"]
+
+
 def test_a_stray_quote_costs_its_row(cases):
     reading = read(cases / "text/stray-quote.csv")
     assert len(reading.observations) == 198

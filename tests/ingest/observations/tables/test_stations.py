@@ -146,6 +146,7 @@ def test_times_in_several_columns_and_zones(parse, titles, cells, tables):
         ("date,hour,lat,lon,t\n2011-07-25,6.30,4,2,280", "is not a time"),
         ("date,synop hour,lat,lon,t\n2011-07-25,6,4,2,280", "if 'synop hour' has it"),
         (report("wind speed (Bft)", "4"), "unknown unit 'Bft'"),
+        (report("humidity (g/kg)", "8"), "unknown unit 'g/kg'"),
         (report("t,scale_factor", "2800,0.1"), "may change what the values mean"),
         (report("temprature", "280"), "did you mean temperature"),
         (report("t,flag", "280,3"), "flag '3' is not ok"),
@@ -162,6 +163,8 @@ def test_what_cannot_be_followed_is_refused(parse, text, message):
     ("titles", "cells", "message"),
     [
         ("speed,direction", "8,240", "'speed' has no unit, and is taken as m/s"),
+        ("t,humidity", "280,0.008", "look like specific ones"),
+        ("t,q", "280,0", "'q' holds whole numbers"),
         ("t,qfe", "14.2,963", "temperature 14.2 looks like °C"),
         ("pressure", "1013", "high for the stations' heights"),
         ("t (K),qfe", "28O,963", "t (K) '28O'"),
