@@ -155,3 +155,14 @@ class Sampler:
             field = np.nan_to_num(field[tuple(nearest)])
             outside = outside | (ndimage.map_coordinates(1.0 * missing, at, order=1) > 0.5)
         return np.where(outside, np.nan, ndimage.map_coordinates(field, at, mode="nearest"))
+
+    def bounded(self, field: Floats) -> Floats:
+        """The same, held between the four values around, so that a sharp edge gets no ripples."""
+        padded = np.pad(field, [(0, 0), (self._wrap, self._wrap)], "wrap")
+        row, column = np.floor(self._at).astype(int)
+        last_row, last_column = np.array(padded.shape) - 1
+        around = [
+            padded[np.clip(row + down, 0, last_row), np.clip(column + across, 0, last_column)]
+            for down, across in np.ndindex(2, 2)
+        ]
+        return np.clip(self(field), np.fmin.reduce(around), np.fmax.reduce(around))

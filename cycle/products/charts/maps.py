@@ -87,10 +87,10 @@ class Maps:
         title = "Sea-level pressure (hPa)" + (" and precipitation" if has_rain else "")
         chart = MapChart(self._view, product, f"{title}, ensemble mean")
         if has_rain and product.lead:
-            hours, total = product.lead // HOUR, self._mean(product, RAIN)
+            hours, total = product.lead // HOUR, product.kept[RAIN].on_grid.mean(axis=-1)
             (earlier, before), self._rain_before = self._rain_before, (hours, total)
             label = f"Precipitation in the last {hours - earlier} h (mm)"
-            chart.shade(total - before, [*_RAIN], [*_RAIN.values()], label)
+            chart.shade(self._sample.bounded(total - before), [*_RAIN], [*_RAIN.values()], label)
         hidden = self._mean(product, GROUND) > _HIGH_GROUND
         if self._view.is_globe:  # where a pole is a line
             hidden |= np.abs(self._view.lat) > 78
@@ -129,7 +129,7 @@ class Maps:
     def _probability(self, product: Product, threshold: Threshold, pressure: Floats) -> Figure:
         since = " since the start" if threshold.field == RAIN[0] else ""
         chart = MapChart(self._view, product, f"Probability of {threshold.label}{since}")
-        chance = self._sample(100 * product.probability(threshold).on_grid)
+        chance = self._sample.bounded(100 * product.probability(threshold).on_grid)
         label = "Share of the members (%), with the mean sea-level pressure (hPa)"
         chart.shade(chance, [*_CHANCE, 100], [*_CHANCE.values()], label, top=False)
         chart.grey_out(chance)

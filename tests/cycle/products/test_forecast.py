@@ -3,6 +3,7 @@ import re
 from datetime import timedelta
 from html.parser import HTMLParser
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray
@@ -165,6 +166,7 @@ def test_a_regional_command_model_works_outside_the_run(command, tmp_path):
 
 
 MODEL = """
+import netCDF4
 import numpy as np
 from opsda import Ensemble
 
@@ -196,6 +198,31 @@ def test_a_class_s_own_fields_appear_and_its_failed_members_do_not(command, tmp_
     assert end["probability_of_haze_above_3"] == 0.5
     members = xarray.load_dataset(tmp_path / "forecast_002h_members.nc")
     assert members["realization"].values.tolist() == [1, 4]
+
+
+def test_katrina_s_point_forecasts_start_from_wrf_python_s_pressure(command, tmp_path, data):
+    wrf = xarray.load_dataset(data / "models/wrf/katrina.nc", decode_cf=False).isel(Time=[0])
+    for number in range(4):  # simulated members, whose mean is the real state
+        wrf.assign(U=wrf["U"].copy(data=wrf["U"] + number - 1.5)).to_netcdf(
+            tmp_path / f"m{number}.nc"
+        )
+    (tmp_path / "leaky.py").write_text(MODEL)
+    model = "--set=model.kind=python", f"--set=model.name={tmp_path}/leaky.py:Leaky"
+    assert command("init", tmp_path / "run", "--from", *tmp_path.glob("m?.nc"), *model).status == 0
+    with netCDF4.Dataset(data / "models/wrf/katrina-diagnostics.nc") as file:
+        lat, lon, expected = (file[name][35:47, 35:47].ravel() for name in ("lat", "lon", "slp"))
+    rows = "".join(f"P{n},{lat[n]},{lon[n]}\n" for n in range(len(lat)))
+    (tmp_path / "eyewall.csv").write_text(f"name,lat,lon\n{rows}")
+    outcome = command(
+        *("forecast", tmp_path / "run", "--length=1h", "--output", tmp_path / "out", *QUICK),
+        *("--places", tmp_path / "eyewall.csv", "--set=products.fields=sea_level_pressure"),
+    )
+    assert outcome.status == 0, outcome.err
+    with (tmp_path / "out/points.csv").open() as file:
+        found = [float(row["mean"]) for row in csv.DictReader(file) if row["lead_hours"] == "0"]
+    np.testing.assert_allclose(np.array(found) / 100, expected, atol=0.5)
+    product = xarray.load_dataset(tmp_path / "out/forecast_000h.nc")
+    assert 48 <= product.sizes["lat"] <= product.sizes["lon"] < 64
 
 
 def test_forecast_leads_that_can_do_nothing_say_so(run):

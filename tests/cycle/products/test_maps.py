@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
+from opsda.cycle.products.charts.canvas import Sampler
 from opsda.cycle.products.charts.maps import centres
 from opsda.ingest.map_view import GLOBE, View
 from opsda.ingest.maps import coverage_figure
@@ -37,3 +40,14 @@ def test_a_small_network_across_the_date_line_gets_a_map_of_its_own_size():
     coasts, _, accepted = axes.collections
     assert len(coasts.get_segments()) > 10
     assert [west < lon < east for lon, _ in accepted.get_offsets()] == [True] * 3
+
+
+def test_a_sharp_edge_gets_no_ripples_and_the_globe_no_seam():
+    lon, lat = np.arange(0, 360, 10.0), np.arange(90, -91, -10.0)
+    view = View(GLOBE)
+    sample = Sampler(view, SimpleNamespace(lon=lon, lat=lat))
+    wave = sample(np.sin(np.radians(lon)) + lat[:, None] * 0)
+    np.testing.assert_allclose(wave, np.sin(np.radians(view.lon)), atol=1e-3)
+    step = sample.bounded(100.0 * (lat[:, None] > 0) + 0 * lon)
+    assert (step[view.lat < 0] == 0).all()
+    assert (step[view.lat > 10] == 100).all()
