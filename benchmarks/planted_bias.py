@@ -106,7 +106,7 @@ def listed(run: Run, last: int, planted: list[str], title: str, *overrides: str)
     times = span.cycles_between(run, at(SETTLING + 1), at(last))
     span.compute(run, settings, times, Log(run.directory, echo=False), silent)
     found = span.gather(run, settings, times)
-    harms, tested = harmful(found.tally.series)
+    harms, tested = harmful(found.tally.series, found.tally.departures)
     stations = {harm.station for harm in harms}
     hits, false = len(stations & set(planted)), len(stations - set(planted))
     print(f"{title}: {hits} planted and {false} other stations listed, in {tested} tests")
@@ -132,10 +132,15 @@ def main() -> None:
     parser.add_argument("directory", type=Path)
     parser.add_argument("--cycles", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--no-truth", action="store_true", help="only the list without a truth")
     given = parser.parse_args()
     home, middle, end = given.directory, SETTLING + given.cycles, SETTLING + 3 * given.cycles // 2
-    planted = prepare(home, end + 1, given.seed)
+    planted = prepare(home, (middle if given.no_truth else end) + 1, given.seed)
     print("planted:", ", ".join(planted))
+    if given.no_truth:
+        biased = advance(home / "biased", middle + 1, "impact.against=[]")
+        listed(biased, middle, planted, "with the bias, without a truth", "impact.against=[]")
+        return
 
     biased = advance(home / "biased", middle + 1)
     share = passing_share(biased, range(SETTLING + 1, middle + 1), planted)
@@ -156,7 +161,7 @@ def main() -> None:
         f"stations, {without.mean():.4f} without ({without.mean() / kept.mean() - 1:+.1%}); "
         f"lower in {np.sum(without < kept)}"
     )
-    listed(biased, middle, planted, "with the bias, against own analyses", "impact.against=[]")
+    listed(biased, middle, planted, "with the bias, without a truth", "impact.against=[]")
     print(f"CPU: {time.process_time():.0f} s")
 
 

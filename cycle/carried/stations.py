@@ -10,15 +10,13 @@ from opsda.cycle.settings.bias import BiasSettings
 from opsda.cycle.store.feedback import Feedback
 from opsda.grids.sphere import unit_vectors
 from opsda.ingest.grouping import group_key, per_text
-from opsda.ingest.platforms import station_key
+from opsda.ingest.platforms import is_anonymous, station_key
 from opsda.ingest.qc.kinds import at_surface, quantity, rough_pressure
 from opsda.methods.station_bias import Estimates, medians, shared_part
 from opsda.obs.observations import QC, Observations, Variable
 from opsda.physics import EARTH_RADIUS
 from opsda.support.arrays import Floats, Ints, Mask, Texts
 
-SHARED_NAMES = {"", "SHIP", "BUOY", "PLAT", "RIGG", "MASKSTID", "UNKNOWN", "XXXX", "XXX", "99999"}
-"""What reports are called whose station is withheld or not known."""
 PHASE = "phaseOfFlight"
 _SPEEDS = {"land": 0.0, "aircraft": 400.0}
 _AFLOAT = 25.0
@@ -51,7 +49,7 @@ class Reports:
         wanted &= ~is_aircraft | (o.variable <= Variable.VIRTUAL_TEMPERATURE)
         rows = np.flatnonzero(wanted & np.isfinite(o.lat + o.lon) & ~np.isnat(o.time))
         names = per_text(o.station[rows], _plain_name, np.str_)
-        named = ~np.isin(names, [*SHARED_NAMES, *anchors])
+        named = ~per_text(o.station[rows], is_anonymous, bool) & ~np.isin(names, list(anchors))
         rows, names = rows[named], names[named]
         phase = np.where(is_aircraft, o.metadata.get(PHASE, ""), "")[rows]
         key = group_key(o.platform[rows], names, variable[rows], phase)

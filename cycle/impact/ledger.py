@@ -19,6 +19,7 @@ Record = dict[str, Any]
 
 
 def lead_of(impact: ImpactSettings) -> timedelta:
+    """The lead of an impact that is switched on."""
     assert impact.lead is not None
     return impact.lead
 
@@ -27,14 +28,18 @@ def definition(impact: ImpactSettings) -> dict[str, Any]:
     """The settings that the numbers depend on."""
     unused = {"fixed": {"wind_share", "table"}, "advected": {"table"}, "confidence": {"wind_share"}}
     values = impact.model_dump(exclude=unused[impact.localization])
+    if not impact.against_observations:  # so that the keys of stored impacts stay as they are
+        del values["against_observations"]
     return values | {"layer_hpa": sorted(impact.layer_hpa)}
 
 
 def key(impact: ImpactSettings) -> str:
+    """Names a definition, by its lead and a checksum."""
     return f"{lead_of(impact) // HOUR:03}h_{digest(definition(impact))[:8]}"
 
 
 def file_name(key: str) -> str:
+    """The file that holds the impacts of that definition."""
     return f"impact_{key}.nc"
 
 
@@ -44,18 +49,22 @@ def mean_forecast_name(length: timedelta) -> str:
 
 
 def records(summary: Summary) -> dict[str, Record]:
+    """A cycle's impacts, by their keys."""
     return dict(summary.get("impact", {}).get("records", {}))
 
 
 def in_feedback(summary: Summary) -> str | None:
+    """The key of the impact that the cycle's feedback holds, if any."""
     return summary.get("impact", {}).get("in_feedback")
 
 
 def describe(impact: ImpactSettings) -> str:
-    against = ", ".join(impact.against[:3]) + ", ..." * (len(impact.against) > 3)
+    """Puts an impact's definition in words."""
+    against = ", ".join([*impact.against[:3], "..."] if impact.against[3:] else impact.against)
+    own = "later observations" if impact.against_observations else "own analyses"
     words = [
         f"lead {format_duration(lead_of(impact))}",
-        f"against {against or 'own analyses'}",
+        f"against {against or own}",
         f"{impact.norm} energy",
         f"{impact.localization} localization",
     ]
@@ -92,4 +101,5 @@ def missing(run: Run, time: datetime, lead: timedelta) -> str | None:
 
 
 def holds(run: Run, time: datetime, name: str) -> bool:
+    """Tells whether that cycle wrote this file, and still has it."""
     return (run.folder(time) / name).exists() and name in run.summary(time)["files"]

@@ -1,6 +1,6 @@
 """One cycle's impact, from its stored files. The driver and opsda impact both run this."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 from opsda.cycle.impact import ledger
 from opsda.cycle.impact.analysed import Analysed
 from opsda.cycle.impact.forecasts import Forecasts, make_forecasts
+from opsda.cycle.impact.later_observations import Verified, against_observations
 from opsda.cycle.impact.reference import is_there, read_reference
 from opsda.cycle.impact.slabs import BlownUpError, in_turns, part_of, slabs
 from opsda.cycle.impact.store import CycleImpact, rewrite_feedback
@@ -34,7 +35,7 @@ from opsda.support.times import stamp
 
 @dataclass
 class Impact:
-    """The caller holds the lock."""
+    """Computes and stores one cycle's impact when it is called. The caller holds the lock."""
 
     run: Run
     settings: ImpactSettings
@@ -60,6 +61,7 @@ class Impact:
                     self.give_up(str(error))
 
     def compute(self, scratch: Path) -> None:
+        """Forecasts from the analysis, estimates each value's impact, and stores it."""
         run, settings, lead = self.run, self.settings, ledger.lead_of(self.settings)
         with self.stages("read"):
             table = None
@@ -74,17 +76,25 @@ class Impact:
             advected = settings.localization == "advected"
             forecasts = make_forecasts(analysed, start, lead, advected, scratch, self.log)
         with self.stages("estimate"):
-            mean = forecasts.means[-1]
-            weights = norm.weights(analysed.domain, reference.state)
-            change = error_change(weights, mean, forecasts.earlier, reference.state)
             sources = self.sources(analysed, forecasts, table)
-            points = grid_points(analysed.domain, mean)
-            by_observation, by_column = self.add_up(sources, points, forecasts.members, change)
+            # Own analyses hide a biased station, so the test for those needs the observations too.
+            later = None
+            if lead and not settings.against and not table:
+                later = against_observations(analysed, forecasts, sources, norm, self.time + lead)
+            verified = later
+            if not settings.against_observations:
+                verified = self.against_state(analysed, forecasts, sources, norm, reference)
+            if verified is None:
+                raise InputError("the verifying cycle assimilated no value of its own hour")
         with self.stages("write"):
+            actual = verified.after - verified.before
             result = CycleImpact.of(
-                analysed.used, by_observation, by_column, change.after - change.before
+                analysed.used, verified.by_observation, verified.estimated, actual
             )
-            record = self.store(analysed, forecasts, change, result)
+            if later:
+                evidence = later.by_observation, analysed.innovation / analysed.used.error
+                result = replace(result, on_observations=evidence[0], departure=evidence[1])
+            record = self.store(analysed, forecasts, verified, result)
         text = (
             "impact: estimated {estimated:.4g} J/kg, actual {actual:.4g}; {share:.0%} of {count:,}"
         )
@@ -94,6 +104,7 @@ class Impact:
         self.log.detail("impact", ledger.describe(settings), f"time and peak memory: {costs}")
 
     def norm(self, analysed: Analysed, reference: Reference) -> Norm:
+        """Makes the norm, within what the reference reaches."""
         top, bottom = (100 * level for level in sorted(self.settings.layer_hpa))
         layer = max(top, reference.top), max(bottom, reference.top)
         norm = Norm(self.settings.norm == "moist", self.settings.region, layer)
@@ -105,6 +116,7 @@ class Impact:
         return norm
 
     def sources(self, analysed: Analysed, forecasts: Forecasts, table: Table | None) -> Sources:
+        """Arranges the assimilated values, with the localization that the settings name."""
         centres, used = analysed.local_obs.points, analysed.used
         localization: Localization | Envelopes = analysed.method.localization
         if table:
@@ -121,10 +133,25 @@ class Impact:
             analysed.local_obs.widths,
         )
 
+    def against_state(
+        self,
+        analysed: Analysed,
+        forecasts: Forecasts,
+        sources: Sources,
+        norm: Norm,
+        reference: Reference,
+    ) -> Verified:
+        """Verifies against a state on the model's grid."""
+        mean, weights = forecasts.means[-1], norm.weights(analysed.domain, reference.state)
+        change = error_change(weights, mean, forecasts.earlier, reference.state)
+        points = grid_points(analysed.domain, mean)
+        impacts = self.add_up(sources, points, forecasts.members, change)
+        return Verified(*impacts, change.before, change.after)
+
     def add_up(
         self, sources: Sources, points: Points, members: Path, change: ErrorChange
     ) -> tuple[Floats, Floats]:
-        """By observation, and by column."""
+        """Adds the impacts up by observation, and by column."""
         threads = self.run.settings.analysis.threads
         tasks = [
             _Slab(
@@ -144,8 +171,9 @@ class Impact:
         return by_observation, np.concatenate(by_column)
 
     def store(
-        self, analysed: Analysed, forecasts: Forecasts, change: ErrorChange, result: CycleImpact
+        self, analysed: Analysed, forecasts: Forecasts, change: Verified, result: CycleImpact
     ) -> ledger.Record:
+        """Adds the impacts to the cycle's files and to its summary."""
         key, words = ledger.key(self.settings), ledger.describe(self.settings)
         record: ledger.Record = {
             "estimated": float(result.impact.sum()),
@@ -170,15 +198,17 @@ class Impact:
         return record
 
     def give_up(self, reason: str) -> None:
+        """Warns that there is no impact, and records that."""
         self.log.warning("impact", f"no impact: {reason}. To try again, run opsda impact")
         self.skip(reason)
 
     def skip(self, reason: str) -> None:
-        """Recorded, so that the driver does not try again at every call."""
+        """Records that there is no impact, so that the driver does not keep trying."""
         with self.run.amend(self.time, self.entry({"skipped": reason}, shown=False)):
             pass
 
     def entry(self, record: ledger.Record, shown: bool) -> dict[str, object]:
+        """Makes the summary's entry, with this record among the others."""
         summary, key = self.run.summary(self.time), ledger.key(self.settings)
         records = ledger.records(summary)
         records[key] = {"definition": ledger.definition(self.settings), **record}
@@ -187,6 +217,7 @@ class Impact:
 
 
 def table_digest(run: Run, settings: ImpactSettings) -> str | None:
+    """The checksum of the confidence table, if one is used."""
     path = run.directory / settings.table
     return sha256(path) if settings.localization == "confidence" and path.is_file() else None
 

@@ -1,7 +1,7 @@
 """A cycle's impacts on disk: their own file, and their group in the feedback file."""
 
 import shutil
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -29,6 +29,8 @@ _ATTRIBUTES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "pressure": {"standard_name": "air_pressure", "units": "Pa"},
     "impact": {"long_name": "each value's impact", "units": "J kg-1"},
+    "on_observations": {"long_name": "impact on the fit to later values", "units": "J kg-1"},
+    "departure": {"long_name": "O-B in units of the error", "units": "1"},
     "column_estimated": {"long_name": "estimated change of the error", "units": "J kg-1"},
     "column_actual": {"long_name": "actual change of the error", "units": "J kg-1"},
 }
@@ -53,9 +55,14 @@ class CycleImpact:
     column_estimated: Floats
     """The estimated change of the error in each of the grid's columns."""
     column_actual: Floats
+    on_observations: Floats | None = None
+    """The impact as later observations see it, in a run that has no outside reference."""
+    departure: Floats | None = None
+    """O−B in units of the value's error, in such a run."""
 
     @classmethod
     def of(cls, used: Observations, impact: Floats, estimated: Floats, actual: Floats) -> Self:
+        """Gathers the impacts of these values, and the change of the error in each column."""
         columns: dict[str, Any] = {name: getattr(used, name).astype("f4") for name in _PLACE}
         for name, texts in zip(_LABELS, (used.platform, used.labels, used.station), strict=True):
             columns[f"{name}s"], index = distinct(texts)
@@ -63,9 +70,12 @@ class CycleImpact:
         return cls(impact, column_estimated=estimated, column_actual=actual, **columns)
 
     def write(self, path: Path, definition: str) -> None:
+        """Writes its file."""
         with netcdf.create(path, "Observation impact; negative is beneficial") as file:
             file.setncatts({_DEFINITION: definition, "opsda_impact_format": np.int32(FORMAT)})
             for name, values in vars(self).items():
+                if values is None:
+                    continue
                 along = "ncol" if name.startswith("column_") else "observation"
                 if is_text := values.dtype.kind == "U":
                     along, values = f"n_{name}", values.astype(object)
@@ -78,10 +88,11 @@ class CycleImpact:
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        """Reads its file."""
         with open_dataset(path) as file:
             refuse_newer(path, file.opsda_impact_format, FORMAT)
             file.set_auto_mask(False)
-            columns = {field.name: file[field.name][:] for field in fields(cls)}
+            columns = {name: variable[:] for name, variable in file.variables.items()}
         return cls(**{n: x.astype(str) if x.dtype == object else x for n, x in columns.items()})
 
 
@@ -92,7 +103,7 @@ def rewrite_feedback(
     groups: dict[str, Floats],
     impact: tuple[Floats, str] | None,
 ) -> None:
-    """With these impacts of the assimilated values and their definition, or with none."""
+    """Copies a feedback file, with these impacts and their definition or with none."""
     with open_dataset(source) as file:
         attributes = {name: file.getncattr(name) for name in file.ncattrs() if name != _DEFINITION}
     groups = {name: column for name, column in groups.items() if name != GROUP}

@@ -13,6 +13,7 @@ from opsda.cycle.models.make import make_model
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.store.run import BACKGROUND, Run
 from opsda.cycle.store.states import read_domain, read_state, state_writer
+from opsda.ingest.members.adapter import extra_records
 from opsda.ingest.members.settings import FileSettings
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.parallel import communicator
@@ -21,7 +22,7 @@ from opsda.parallel.ensemble import SharedEnsemble
 from opsda.parallel.observing import by_columns
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble, without_diagnosed
-from opsda.state.fields import Field, Role
+from opsda.state.fields import Field
 from opsda.support.arrays import Floats
 
 
@@ -74,7 +75,7 @@ class Forecast:
 
 def own_records(files: FileSettings) -> dict[str, Field]:
     """Describes the fields that the settings say cannot be negative."""
-    return {name: Field(name, role=Role.TRACER, lower=0.0) for name in files.extra_positive}
+    return {name: own for name, own in extra_records(files, ()).items() if own.is_bounded}
 
 
 @communicator.together

@@ -35,6 +35,11 @@ class ImpactSettings(Section):
         description="Patterns, from the run directory, for the files that verify the forecasts: a "
         "reanalysis or a twin's truth. Empty means the run's own analyses.",
     )
+    against_observations: bool = Field(
+        False,
+        description="Verify the forecasts against the observations of a later cycle, in place of "
+        "its analysis. The test for harmful stations does that anyway.",
+    )
     norm: Literal["dry", "moist"] = Field(
         "dry", description='The total energy of the error. "moist" adds the latent heat.'
     )
@@ -68,6 +73,10 @@ class ImpactSettings(Section):
     def _usable(self) -> Self:
         if self.lead and self.lead % HOUR:
             raise ValueError("lead must be a whole number of hours")
+        if self.against_observations and (self.against or self.lead == timedelta(0)):
+            raise ValueError("against_observations needs a lead above 0, and no files in against")
+        if self.against_observations and self.localization == "confidence":
+            raise ValueError('against_observations needs "fixed" or "advected" localization')
         if len(set(self.layer_hpa)) == 1:
             raise ValueError("layer_hpa has no depth; write it like [500, 850]")
         default = type(self).model_fields["wind_share"].default
@@ -76,6 +85,7 @@ class ImpactSettings(Section):
         return self
 
     def check_interval(self, interval: timedelta) -> None:
+        """Raises ValueError for a lead at which the run has nothing to verify against."""
         if self.lead and not self.against and self.lead % interval:
             raise ValueError(
                 f"impact.lead is {format_duration(self.lead)}, but there is an analysis to verify "

@@ -7,6 +7,7 @@ import numpy as np
 
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
+from opsda.obs.observations import Observations
 from opsda.state.domain import Domain
 from opsda.state.ensemble import ATMOSPHERE, Ensemble, described, with_role
 from opsda.state.fields import SPECIFIC_HUMIDITY, SURFACE_PRESSURE, TEMPERATURE, Role
@@ -28,8 +29,8 @@ class Norm:
     layer: tuple[float, float] = (0, np.inf)
     """Top and bottom, in Pa. Surface pressure counts where the ground is within the layer."""
 
-    def covers(self, grid: Mesh) -> Mask:
-        """Tells which columns lie in the region."""
+    def covers(self, grid: Mesh | Observations) -> Mask:
+        """Tells which columns, or observations, lie in the region."""
         south, north, west, east = self.region
         span = (east - west) % 360 or 360
         along = (grid.lon - west + _ROUNDING) % 360 <= span + 2 * _ROUNDING

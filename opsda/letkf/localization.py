@@ -54,7 +54,7 @@ class Localization:
         return 2 * self.radius * np.arcsin(np.minimum(chord / (2 * self.radius), 1))
 
     def weights(
-        self, position: Floats, height: float, others: Points, widths: Floats | None = None
+        self, position: Floats, height: Floats | float, others: Points, widths: Floats | None = None
     ) -> Floats:
         """Gives ℓ of each of `others`, seen from one point. `widths` are their own σ, if any."""
         horizontal, vertical = (self.horizontal, self.vertical) if widths is None else widths.T

@@ -39,7 +39,7 @@ def section(run: Run) -> Section:
         return Section(
             TITLE, [Missing(f"No cycle has an impact yet. {'. '.join(span.reasons())}.")]
         )
-    listed, tested = harmful(tally.series)
+    listed, tested = harmful(tally.series, tally.departures)
     blocks: list[Block] = [
         Text(
             f"What each assimilated value did to the forecast error, in {text.period(tally)}: "

@@ -27,6 +27,7 @@ LEVELS = (
 )
 BOX_DEGREES = 10
 _QUANTITY = {variable.label: QUANTITIES[code] for variable, code in QUANTITY_OF.items()}
+_BAROMETERS = [name for name, quantity in _QUANTITY.items() if quantity == "surface_pressure"]
 
 Instrument = tuple[str, str, str]
 """A platform, a station and a quantity: what one line of the reject list names."""
@@ -63,6 +64,10 @@ class Tally:
     """By "platform", "variable", "level", "region" and "station"."""
     series: dict[Instrument, list[float]] = field(default_factory=lambda: defaultdict(list))
     """The total in each cycle that it reported in."""
+    departures: dict[Instrument, dict[str, list[tuple[float, float]]]] = field(
+        default_factory=lambda: defaultdict(lambda: defaultdict(list))
+    )
+    """By variable and cycle: the mean O−B in errors, and the impact of one, on later values."""
     boxes: Floats = field(
         default_factory=lambda: np.zeros((2, 180 // BOX_DEGREES, 360 // BOX_DEGREES))
     )
@@ -124,11 +129,20 @@ class Tally:
         labels: list[str | None] = []
         totals: dict[Instrument, float] = defaultdict(float)
         places = np.transpose(np.unravel_index(present, shape)).tolist()
-        for (p, s, v), total in zip(places, np.bincount(index, cycle.impact).tolist(), strict=True):
+        impact = cycle.impact if cycle.on_observations is None else cycle.on_observations
+        sums = np.bincount(index, cycle.impact).tolist()
+        departure = np.ones(len(impact)) if cycle.departure is None else cycle.departure
+        slope = np.divide(impact, departure, out=np.zeros(len(impact)), where=departure != 0)
+        means = (np.bincount(index, departure) / np.bincount(index)).tolist()
+        pairs = zip(means, np.bincount(index, slope).tolist(), strict=True)
+        for (p, s, v), total, pair in zip(places, sums, pairs, strict=True):
             station = names[s]
             labels.append(station and f"{platforms[p]} {station}")
             if station:
-                totals[platforms[p], station, _QUANTITY.get(variables[v], variables[v])] += total
+                instrument = platforms[p], station, _QUANTITY.get(variables[v], variables[v])
+                totals[instrument] += total
+                if cycle.departure is not None:
+                    self.departures[instrument][variables[v]].append(pair)
         _accumulate(self.by["station"], labels, index, cycle.impact)
         for instrument, total in totals.items():
             self.series[instrument].append(total)
@@ -138,7 +152,7 @@ def _level(cycle: CycleImpact) -> Ints:
     level = np.searchsorted(100.0 * np.array(_EDGES_HPA), cycle.pressure, side="right")
     level[np.isnan(cycle.pressure)] = LEVELS.index("no level")
     at_surface = np.isin(cycle.platforms, SURFACE_PLATFORMS)[cycle.platform]
-    at_surface |= (cycle.variables == "surface_pressure")[cycle.variable]
+    at_surface |= np.isin(cycle.variables, _BAROMETERS)[cycle.variable]
     return np.where(at_surface, LEVELS.index("surface"), level)
 
 

@@ -21,7 +21,7 @@ _STATIONS_SHOWN, _CYCLES_SHOWN = 5, 8
 
 def as_json(span: Span) -> dict[str, Any]:
     tally = span.tally
-    listed, tested = harmful(tally.series)
+    listed, tested = harmful(tally.series, tally.departures)
     return {
         "format": FORMAT,
         "definition": ledger.definition(span.settings),
@@ -72,9 +72,9 @@ def reject_list(span: Span) -> Iterator[str]:
 
 
 def _harm(span: Span, mark: str) -> Iterator[str]:
-    listed, tested = harmful(span.tally.series)
+    listed, tested = harmful(span.tally.series, span.tally.departures)
     yield mark + verdict(listed, tested)
-    if tested and not span.settings.against:
+    if tested and not span.settings.against and not span.tally.departures:
         yield f"{mark}The run's own analyses can hide a biased station: use --against a reanalysis."
     yield from (harm.line() for harm in listed)
 

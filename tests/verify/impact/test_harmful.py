@@ -47,3 +47,19 @@ def test_a_line_reads_back_as_the_same_instrument(tmp_path):
     (entry,) = read_reject_list(tmp_path / "list")
     assert (entry.station, entry.platform) == ('A "B" #1', "ship")
     assert entry.variables == ("eastward_wind", "northward_wind")
+
+
+def test_departures_that_stand_out_are_weighed_with_what_later_observations_say():
+    random = np.random.default_rng(2)
+    totals, means, slopes = random.normal(size=(3, 100, 30)) * np.array([1, 0.6, 1])[:, None, None]
+    means -= means.mean(1, keepdims=True) - np.linspace(-0.2, 0.2, 100)[:, None] - 2  # the model's
+    means[[10, 50, 51]] += np.array([3, 0.7, 0.7])[:, None]
+    slopes[[50, 51]] += np.array([2, -2])[:, None]  # the later observations side with S51
+    departures = {
+        name: {"eastward_wind": list(zip(means[n], slopes[n], strict=True))}
+        for n, name in enumerate(named(totals))
+    }
+    assert not harmful(named(totals))[0]
+    listed, _ = harmful(named(totals), departures)
+    assert [harm.station for harm in listed] == ["S10", "S50"]
+    assert "mean O-B +4.8 errors" in listed[0].line()
