@@ -8,10 +8,10 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from opsda.cycle.carried.model_bias import ModelBias, corrected
+from opsda.cycle.carried.model_bias import Correction, ModelBias, corrected
 from opsda.cycle.settings import Settings
 from opsda.cycle.store.run import BACKGROUND, MODEL_BIAS, WINDOW_START
-from opsda.cycle.store.states import open_stored, read_state
+from opsda.cycle.store.states import open_stored, read_state, stored_time
 from opsda.models.interface import Forcing
 from opsda.models.primitive.model import PrimitiveModel
 from opsda.state.ensemble import Ensemble, difference, keep_in_bounds
@@ -46,24 +46,27 @@ def initialized(
 
     `gradually_over` is the cycle's interval, where a forecast may begin before the analysis.
     """
-    background = read_state(folder / BACKGROUND, members)[1]
-    increment = difference(analysis, background)
-    if not gradually_over or not (folder / WINDOW_START).exists():
-        filtered = model.filter_increment(background, increment)
-        start = replace(analysis, fields=analysis.fields | _sum(background, filtered))
-        keep_in_bounds(start)
-        return start, []
-    start = read_state(folder / WINDOW_START, members)[1]
-    half = analysis.time - start.time
+    # The stored forecasts hold the correction of the model's bias, which has yet to enter it.
+    used: Correction = {}
     if (folder / MODEL_BIAS).exists():
-        # The stored forecasts hold the correction of the model's bias, which has yet to enter it.
         with open_stored(folder / MODEL_BIAS) as file:
             used = ModelBias.get(file).used
-        so_far = 1 - half / gradually_over
-        start = corrected(start, {name: -so_far * values for name, values in used.items()})
-        for name in used.keys() & increment.fields.keys():
-            increment[name][...] += used[name]
-    return start, [Forcing(increment, start.time, analysis.time + half)]
+
+    def uncorrected(name: str, share: float) -> Ensemble:
+        state = read_state(folder / name, members)[1]
+        return corrected(state, {field: -share * values for field, values in used.items()})
+
+    forecast = uncorrected(BACKGROUND, 1)
+    increment = difference(analysis, forecast)
+    if gradually_over and (folder / WINDOW_START).exists():
+        with open_stored(folder / WINDOW_START) as file:
+            half = analysis.time - stored_time(file)
+        start = uncorrected(WINDOW_START, 1 - half / gradually_over)
+        return start, [Forcing(increment, start.time, analysis.time + half)]
+    filtered = model.filter_increment(forecast, increment)
+    start = replace(analysis, fields=analysis.fields | _sum(forecast, filtered))
+    keep_in_bounds(start)
+    return start, []
 
 
 def _sum(state: Ensemble, increment: Ensemble) -> dict[str, Floats]:
