@@ -25,6 +25,7 @@ _USED = (
     *("dateTime datetime time", "latitude", "longitude", PRESSURE, HEIGHT, _STATION),
     *("platform", "restrictionFlag", "reportRevision", REPORT_TYPE),
 )
+_OCCULTED = "bendingAngle bending_angle atmosphericRefractivity refractivity"
 _NEAR_GROUND = re.compile(r".*(At2M|At10M|_at_2m|_at_10m)|pressureReducedToMeanSeaLevel")
 _MOST = 0.8
 
@@ -58,6 +59,10 @@ def _stations(layout: IodaFile) -> Texts:
     for name in _STATION.split():
         if (stored := layout.find("MetaData", name)) is not None:
             station = np.where(station == "", layout.texts(stored), station)
+    if layout.find("ObsValue", _OCCULTED) is not None:
+        number = layout.numbers(layout.find("MetaData", "satelliteIdentifier occulting_sat_id"))
+        satellite = np.nan_to_num(number).astype(np.int64).astype(str)
+        station = np.where((station == "") & (number > 0), satellite, station)
     return station
 
 
@@ -89,7 +94,7 @@ def _platforms(layout: IodaFile, columns: dict[str, Any]) -> Texts:
     for platform, group, variables in (
         ("satwind", "MetaData", "windComputationMethod"),
         ("aircraft", "MetaData ObsValue", FLIGHT_LEVEL),
-        ("gnssro", "ObsValue", "bendingAngle bending_angle atmosphericRefractivity refractivity"),
+        ("gnssro", "ObsValue", _OCCULTED),
         ("ship", "MetaData", "shipCallSign"),
         ("buoy", "MetaData", "buoyIdentifier buoyType"),
     ):

@@ -15,12 +15,19 @@ from opsda.ingest.observations.ioda import context
 from opsda.ingest.observations.ioda.layout import IodaFile, stated_unit
 from opsda.ingest.observations.ioda.members import Members
 from opsda.ingest.observations.ioda.names import MEMBER_GROUP
-from opsda.ingest.observations.ioda.verdicts import errors, is_marked, is_withheld, verdicts
+from opsda.ingest.observations.ioda.verdicts import (
+    errors,
+    has_unfit_errors,
+    is_doubted,
+    is_marked,
+    is_withheld,
+    verdicts,
+)
 from opsda.ingest.observations.reading import Reading
 from opsda.ingest.settings import ObservationSettings
 from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations, Variable
 from opsda.obs.quantities import JEDI_NAMES, OBSERVED, entry_for, split_channel
-from opsda.support.arrays import Floats, Mask, Texts
+from opsda.support.arrays import Floats, Mask
 from opsda.support.errors import InputError
 
 
@@ -70,12 +77,10 @@ _QUANTITY_OF = {
     for name in f"{JEDI_NAMES.get(quantity, '')} {names.values}".split()
 }
 _COORDINATES = context.PRESSURE, context.HEIGHT, context.ELEVATION, context.FLIGHT_LEVEL
-_CONFIDENCE = "qiWithoutForecast qualityInformationWithoutForecast percentConfidence"
 _SCATTEROMETER_HEIGHT = 10.0
 _VIRTUAL_EVENT = 8  # NCEP's step VIRTMP
 _FIRST_WIND_TYPE = 200
 _BY_HEIGHT = range(221, 230)  # report types whose pressure is only the standard atmosphere's
-_NOT_NOMINAL = {"bending_angle": 2**15 | 2**11, "refractivity": 2**15 | 2**10}  # flag table 033039
 
 _Part = tuple[Observations, Floats]
 """Values, and their Locations, with the level as a fraction."""
@@ -209,22 +214,17 @@ class _Standard:
             columns["variable"] = np.where(
                 is_virtual, Variable.VIRTUAL_TEMPERATURE, Variable.TEMPERATURE
             )
-        columns["qc"][self._is_doubted(quantity, columns["platform"])] = QC.PROVIDER_MARK
+        doubted = is_doubted(layout, quantity, columns["platform"], self._least_confidence)
+        columns["qc"][doubted] = QC.PROVIDER_MARK
+        if not hofx.size and has_unfit_errors(quantity, value, columns.get("error", value)):
+            why = f"errors of {quantity}: the producer's figures are not fit for assimilation"
+            self.skipped[why] += np.count_nonzero(~np.isnan(columns.pop("error")))
         withheld = is_withheld(layout, f"{name} {names.marks}") & (columns["platform"] == "land")
         if withheld.any() and not quantity.endswith("_pressure"):
             columns[WITHHELD] = np.where(withheld, 1.0, np.nan)
         if quantity.endswith("_pressure"):
             at_surface[:] = True
         return _part(layout, columns | self._vertical(columns, at_surface))
-
-    def _is_doubted(self, quantity: str, platform: Texts) -> Mask:
-        """Reads the producer's own verdict on an occultation or a satellite wind."""
-        layout = self._layout
-        if quantity in _NOT_NOMINAL:
-            flags = np.nan_to_num(layout.numbers(layout.find("MetaData", "qualityFlags")))
-            return flags.astype(np.int64) & _NOT_NOMINAL[quantity] > 0
-        confidence = layout.numbers(layout.find("MetaData", _CONFIDENCE))
-        return (platform == "satwind") & (confidence > 1) & (confidence < self._least_confidence)
 
     def _vertical(self, columns: dict[str, Any], at_surface: Mask) -> dict[str, Any]:
         """Places each value by what its platform measures, and marks it if that is marked."""

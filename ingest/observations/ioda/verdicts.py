@@ -16,6 +16,11 @@ _WORST_USABLE_MARK = 2
 _POLICY_MARKS = (9, 15)
 _GSI_UNUSED = 100
 _NO_ERROR = 1e8
+_CONFIDENCE = "qiWithoutForecast qualityInformationWithoutForecast percentConfidence"
+_BAD_PROFILE = 2**15 | 2**12 | 2**11  # flags 1, 4 and 5 of table 033039
+_NOT_NOMINAL = {"bending_angle": _BAD_PROFILE, "refractivity": _BAD_PROFILE | 2**10}
+_LEAST_SHARE = {"bending_angle": 3e-3, "refractivity": 5e-4}
+_DUMMY_ERROR = 0.003  # rad
 
 
 def _by_name(layout: IodaFile, group: str, names: str) -> Floats:
@@ -39,6 +44,28 @@ def is_marked(layout: IodaFile, names: str) -> Mask:
 def is_withheld(layout: IodaFile, names: str) -> Mask:
     """Whether a mark is one that NCEP gives to all land stations, and no verdict on the value."""
     return np.isin(_marks(layout, names), _POLICY_MARKS)
+
+
+def is_doubted(layout: IodaFile, quantity: str, platform: Texts, least_confidence: float) -> Mask:
+    """Reads the producer's own verdict on an occultation or a satellite wind."""
+    if quantity in _NOT_NOMINAL:
+        flags = np.nan_to_num(layout.numbers(layout.find("MetaData", "qualityFlags")))
+        return flags.astype(np.int64) & _NOT_NOMINAL[quantity] > 0
+    confidence = layout.numbers(layout.find("MetaData", _CONFIDENCE))
+    return (platform == "satwind") & (confidence > 1) & (confidence < least_confidence)
+
+
+def has_unfit_errors(quantity: str, value: Floats, error: Floats) -> bool:
+    """Whether an occultation's errors are the receiver's noise, or a dummy.
+
+    JEDI's converters store those, and JEDI replaces them when it runs.
+    """
+    given = ~np.isnan(error) & (value > 0)
+    if quantity not in _LEAST_SHARE or not given.any():
+        return False
+    lower = given & (value >= np.median(value[given]))
+    is_noise = np.median(error[lower] / value[lower]) < _LEAST_SHARE[quantity]
+    return bool(is_noise or np.allclose(error[given], _DUMMY_ERROR))
 
 
 def verdicts(layout: IodaFile, names: str, platform: Texts, with_hofx: bool) -> dict[str, Any]:

@@ -92,3 +92,15 @@ def test_winds_from_satellites(parse):
     found = parse(variables).observations
     assert reasons(found) == ["provider_mark", "ok"]
     np.testing.assert_array_equal([found.pressure[1], found.height[1]], [NAN, 10])
+
+
+@pytest.mark.parametrize(("error", "kept"), [(4e-4, 4e-4), (6e-6, NAN), (3e-3, NAN)])
+def test_an_occultations_errors_flags_and_satellite(parse, error, kept):
+    variables = {"ObsValue/bendingAngle": [0.02, 0.01], "ObsError/bendingAngle": [error] * 2}
+    variables |= {
+        "MetaData/qualityFlags": [2**13, 2**15],
+        "MetaData/satelliteIdentifier": [825] * 2,
+    }
+    found = parse(variables).observations
+    np.testing.assert_array_equal(found.error, [kept] * 2)
+    assert (reasons(found), set(found.station)) == (["ok", "provider_mark"], {"825"})
