@@ -73,7 +73,7 @@ def _run_due_cycles(run: Run, log: Log, until: datetime | None, progress: Progre
             inbox, stages = inbox or Inbox(run, log, progress), _stages(time, progress)
             with stages("read"):
                 inbox.scan(time)
-            if _must_wait(run, inbox, time, log.at(time)):
+            if _must_wait(run, inbox, time, log.at(time), on_schedule=until is None):
                 return done
             if not done:
                 reporting.log_settings(run, changed, log.at(time))
@@ -91,13 +91,17 @@ def _stages(time: datetime, progress: Progress) -> Stages:
     return Stages(lambda stage, share: progress(f"{stamp(time)} {stage}", share))
 
 
-def _must_wait(run: Run, inbox: "Inbox", time: datetime, log: Log) -> bool:
+def _must_wait(run: Run, inbox: "Inbox", time: datetime, log: Log, on_schedule: bool) -> bool:
+    from opsda.cycle.intake.fetch.wanted import is_worth_waiting
     from opsda.cycle.intake.input_checks import awaited
 
     missing = awaited(run, inbox, time)
-    if not missing or log.clock() >= run.deadline(time):
+    if missing and log.clock() < run.deadline(time):
+        text = f"waiting until {iso(run.deadline(time))} for {'; '.join(missing)}"
+    elif on_schedule and is_worth_waiting(run, time, log.clock()):
+        text = f"waiting a little longer for {'; '.join(missing)}"
+    else:
         return False
-    text = f"waiting until {iso(run.deadline(time))} for {'; '.join(missing)}"
     reporting.clear_failure(run, log)
     if notices.post(run.directory, notices.WAITING, text, log.clock()):
         log.info("waiting", text)

@@ -24,14 +24,18 @@ MAX_LENGTH = 990
 def crontab(directory: Path, report: bool) -> None:
     """Print the line that makes cron drive this run.
 
+    If the run has [[fetch.sources]], the line calls opsda fetch first.
+
     \b
     To install it:
       (crontab -l; opsda crontab DIR) | crontab -
     """
-    Run.open(directory)
+    has_sources = bool(Run.open(directory).settings.fetch.sources)
     # -P: cron starts in the home directory, where a folder may well be called opsda.
     python, run = _word(os.path.abspath(sys.executable)), _word(os.path.abspath(directory))
     text = f"{python} -P -m opsda cycle {run} >/dev/null"
+    if has_sources:  # the cycle follows whatever becomes of the fetch
+        text = f"{python} -P -m opsda fetch {run} >/dev/null; {text}"
     if report:  # only when cycles have come or gone since the page was written
         draw = f"{python} -P -m opsda report {run} >/dev/null"
         text += f" && cd {run} && {{ [ report/index.html -nt cycles ] || {draw}; }}"

@@ -62,6 +62,9 @@ def screen(found: Status) -> Iterator[str]:
     for kind in "failure", "waiting":
         if found[kind]:
             yield f"{kind:11} since {found[kind]['since']}: {found[kind]['text']}"
+    if late := found["fetch"]:
+        line = "fetch       {count} to come; {file}, since {since}: {text}"
+        yield line.format(count=plural(len(late), "file"), **late[0])
     yield from (f"damaged     {text}" for text in found["damaged"])
     if found["cycles"]:
         yield ""

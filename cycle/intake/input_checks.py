@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 from itertools import pairwise
 
+from opsda.cycle.intake.fetch.wanted import missing
 from opsda.cycle.intake.inbox import Arrival, Inbox
 from opsda.cycle.monitor.health import Concern
 from opsda.cycle.monitor.log import Log
@@ -23,6 +24,7 @@ def awaited(run: Run, inbox: Inbox, time: datetime) -> list[str]:
     """Lists what the cycle waits for, until its deadline."""
     return [
         *(f"the required platform {name}" for name in _missing_platforms(run, inbox, time)),
+        *(f"{file.name}, which opsda fetch has not brought" for file in missing(run, time)),
         *(f"{name}, which is still being written" for name in inbox.unfinished),
     ]
 

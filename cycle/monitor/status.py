@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from itertools import islice
 from typing import Any
 
+from opsda.cycle.intake.fetch.wanted import Record
 from opsda.cycle.monitor import health, notices
 from opsda.cycle.store import disk, lock
 from opsda.cycle.store.run import Run
@@ -78,6 +79,7 @@ def assess(run: Run, now: datetime, check_files: bool) -> Status:
         "disk_needed_bytes": disk.needed_bytes(run),
         "failure": failure,
         "waiting": waiting,
+        "fetch": _fetch_failures(run),
         "damaged": list(dict.fromkeys(damaged)),
         "cycles": [_digest(summary) for summary in history[-SHOWN_CYCLES:]],
         "warnings": [
@@ -102,6 +104,15 @@ def damaged_files(run: Run, time: datetime) -> list[str]:
         except OpsdaError as error:
             problems.append(str(error))
     return problems
+
+
+def _fetch_failures(run: Run) -> list[dict[str, str]]:
+    failures = Record.read(run.directory).failures if run.settings.fetch.sources else {}
+    return [
+        {"file": name, "since": failure.since, "text": failure.cause}
+        for name, failure in failures.items()
+        if failure.was_reported and not (run.directory / name).exists()
+    ]
 
 
 def _refused_setting(run: Run, now: datetime) -> dict[str, str] | None:
