@@ -12,6 +12,8 @@ from opsda.cycle.settings import FilterSettings
 from opsda.cycle.store.feedback import Feedback
 from opsda.cycle.store.summary import Departures, InflationRange, Summary
 from opsda.obs.observations import QC, Observations
+from opsda.occultation import bands
+from opsda.occultation.departures import relative_departures
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats
@@ -23,12 +25,15 @@ TRIMMED = 0.01
 
 def summarise(feedback: Feedback, inflation: Inflation, settings: FilterSettings) -> Summary:
     """Gives the parts of a summary that describe the observations and the inflation."""
-    return {
+    summary: Summary = {
         "counts": counts(feedback),
         "coverage": counts_by_box(feedback.observations),
         "departures": departures(feedback),
         "inflation": inflation_range(inflation, settings.inflation.bounds),
     }
+    if by_height := relative_departures(feedback.observations, feedback.ombg, feedback.spread):
+        summary["occultation"] = by_height
+    return summary
 
 
 def counts(feedback: Feedback) -> dict[str, dict[str, int]]:
@@ -128,6 +133,9 @@ def log_observations(log: Log, summary: Summary) -> None:
     ]
     if rows:
         log.info("departure", *table([*header, "spread"], rows, left=3))
+    if by_height := summary.get("occultation"):
+        title = "radio occultation, by impact height (refractivity by height):"
+        log.info("departure", title, *table(bands.HEADER, map(bands.cells, by_height), left=2))
 
 
 def _count_lines(by_platform: dict[str, dict[str, int]]) -> Iterator[str]:

@@ -6,6 +6,8 @@ docs/formats.md describes the keys for those who read the file.
 
 from typing import Any, NotRequired, TypedDict
 
+from opsda.occultation.bands import Band
+
 
 class InputFile(TypedDict):
     """A file that a cycle, or the first ensemble, was made from."""
@@ -120,6 +122,8 @@ class Summary(TypedDict, total=False):
     coverage: list[int]
     """The number of values in each of `coverage.BOXES`."""
     departures: list[Departures]
+    occultation: list[Band]
+    """Only where there were radio occultations."""
     spread: Spread
     inflation: InflationRange
     water: Water
