@@ -90,8 +90,8 @@ def _draw(axes: Axes, panel: Panel, times: list[datetime], members: Floats) -> N
     axes.margins(x=0)
     if panel.from_zero:
         axes.set_ylim(0, max(axes.get_ylim()[1], 1))
-    span = max(np.ptp(days), 0.25)
-    hours = next(step for step in (3, 6, 12, 24, 48, 96, 168) if 24 * span / step <= 7)
+    span = np.ptp(days)
+    hours = next(step for step in (1, 3, 6, 12, 24, 48, 96, 168) if 24 * span / step <= 7)
     axes.set_xticks(
         np.arange(np.ceil(days[0] * 24 / hours), days[-1] * 24 / hours + 1e-6) * hours / 24
     )
