@@ -101,17 +101,31 @@ def _station_lines(rows: list[dict[str, Any]]) -> Iterator[str]:
     header = "time", "platform", "variable", "unit", "outcome", "lat", "lon", "hPa"
     columns = {"value": "value", "error": "error", "spread": "spread", "ombg": "O-B", "oman": "O-A"}
     columns |= {"bias": "bias"} if "bias" in rows[0] else {}
+    has_occultations = any("level_height" in row for row in rows)
     yield from table(
-        [*header, *columns.values()],
+        [*header, *columns.values(), *(("km", "(O-B)/B %") if has_occultations else ())],
         (
             [row["time"], row["platform"], row["variable"], unit(row["variable"]), row["qc"]]
             + ["-" if row[key] is None else f"{row[key]:.2f}" for key in ("lat", "lon")]
             + [shown("surface_pressure", row["pressure"], ".1f")]
-            + [shown(row["variable"], row[k]) for k in columns]
+            + [
+                shown(row["variable"], row[k], ".4f" if has_occultations else ".2f")
+                for k in columns
+            ]
+            + (_occultation_cells(row) if has_occultations else [])
             for row in rows
         ),
         left=5,
     )
+
+
+def _occultation_cells(row: dict[str, Any]) -> list[str]:
+    """The height, which for a bending angle is the impact height, and the relative departure."""
+    if row.get("level_height") is None:
+        return ["-", "-"]
+    is_compared = row["ombg"] is not None and row["value"] > row["ombg"]
+    share = f"{100 * row['ombg'] / (row['value'] - row['ombg']):+.2f}" if is_compared else "-"
+    return [f"{row['level_height'] / 1000:.2f}", share]
 
 
 def _bias_lines(history: list[dict[str, Any]] | None) -> Iterator[str]:

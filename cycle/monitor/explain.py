@@ -15,10 +15,12 @@ from opsda.cycle.store.summary import Summary
 from opsda.grids.sphere import unit_vectors
 from opsda.ingest.grouping import per_text
 from opsda.ingest.observations.ioda.read import read_feedback
+from opsda.ingest.occultation.screening import profiles
 from opsda.ingest.platforms import station_key
 from opsda.methods.selection import updated_fields
 from opsda.methods.update import grid_points, local_observations
 from opsda.obs.observations import QC, Observations
+from opsda.occultation.geometry import is_occultation, level_height
 from opsda.operators.conventional import Operator
 from opsda.support.arrays import Ints
 from opsda.support.errors import InputError
@@ -36,10 +38,14 @@ def explain_station(run: Run, time: datetime, station: str) -> list[Row]:
         hint = f"; did you mean {' or '.join(close)}?" if close else ""
         raise InputError(f"cycle {stamp(time)} received nothing from station {station!r}{hint}")
     rows = rows[np.lexsort((-observations.pressure[rows], observations.variables()[1][rows]))]
+    heights, occulted = level_height(observations), is_occultation(observations)
+    if occulted[rows].all():  # a satellite has many profiles, each to be read as one
+        rows = rows[np.argsort(profiles(observations[rows]), kind="stable")]
     shown = {"ombg": "ombg", "oman": "oman", "spread": "BackgroundSpread"}
     shown |= {"bias": "ObsBias"} if "ObsBias" in groups else {}
     return [
         _describe(observations, int(row))
+        | ({"level_height": _number(heights[row])} if occulted[row] else {})
         | {key: _number(groups[name][row]) for key, name in shown.items()}
         for row in rows
     ]

@@ -24,6 +24,7 @@ from opsda.verify.report import (
     geography,
     health,
     model_bias,
+    occultation,
     reliability,
     scorecard,
 )
@@ -92,6 +93,7 @@ def _makers(
         lambda: scorecard.section(results),
         lambda: departures.section(results),
         lambda: departures.withheld_section(results),
+        lambda: occultation.section(analyses, results.period),
         lambda: reliability.section(results, run.settings.ensemble.members),
         lambda: geography.first_section(results),
         lambda: geography.error_section(results),

@@ -26,6 +26,7 @@ RELATIVE = "refractivity", "bending_angle"
 
 _NOT_A_FAULT = [QC.OK, QC.MONITORED, QC.THINNED, QC.WINDOW, QC.OUTSIDE_MESH, QC.ABOVE_TOP]
 _NOT_A_FAULT += [QC.NO_OPERATOR, QC.NO_ERROR]
+_NO_RAY = QC.BELOW_GROUND, QC.SUPER_REFRACTION  # no fault of an occultation's satellite
 _LIGHT_WIND = 3.0  # m/s; a lighter one has no reliable direction
 
 
@@ -44,7 +45,7 @@ def summarise(o: Observations, groups: dict[str, Floats]) -> Columns:
 
     def total(values: Floats | Mask) -> Floats:
         values = values[rows]
-        return np.bincount(index, np.where(np.isfinite(values), values, 0), len(ids))
+        return np.bincount(index, np.where(np.isfinite(values), values, 0), len(ids)).astype(float)
 
     def mean(values: Floats) -> Floats:
         count = total(np.isfinite(values))
@@ -55,6 +56,7 @@ def summarise(o: Observations, groups: dict[str, Floats]) -> Columns:
     bias = np.where(np.isfinite(ombg), np.nan_to_num(groups.get("ObsBias", absent)), np.nan)
     raw, rejected = ombg + bias, ~np.isin(o.qc, _NOT_A_FAULT)
     background, is_relative = o.value - raw, np.isin(labels, RELATIVE)[variable]
+    rejected &= ~(is_relative & np.isin(o.qc, _NO_RAY))
     scale = np.where(is_relative, np.where(background > 0, background, np.nan), 1)
     relative = np.where(is_relative, ombg / scale, np.nan)
     expected = np.hypot(groups["BackgroundSpread"], o.error)
