@@ -210,6 +210,8 @@ def _values(
         else:
             place = _aloft(platform, pressure, height)
         yield from ((line, *place[:2], *named, place[2]) for named in given.items())
+    if platform == "scatterometer":  # its pressure is only nominal
+        return
     if at_surface or platform == "bogus":
         yield first_line, math.nan, elevation, "sea_level_pressure", sea_level, False
     # Where a station has no barometer reading, converters repeat its sea-level pressure.

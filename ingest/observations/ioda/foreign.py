@@ -207,6 +207,7 @@ class _Standard:
         at_surface = np.isin(columns["platform"], SURFACE_PLATFORMS)
         if name in context.PRESSURE.split():  # aloft, and in a wind report, it is only a position
             is_value = at_surface & (columns["report_type"] < _FIRST_WIND_TYPE)
+            is_value &= columns["platform"] != "scatterometer"
             columns["value"] = np.where(is_value, value, np.nan)
         if quantity == "temperature" and not hofx.size:
             event = layout.find("MetaData", "temperatureEventCode temperatureEventProgramCode")
@@ -218,7 +219,7 @@ class _Standard:
         columns["qc"][doubted] = QC.PROVIDER_MARK
         if not hofx.size and has_unfit_errors(quantity, value, columns.get("error", value)):
             why = f"errors of {quantity}: the producer's figures are not fit for assimilation"
-            self.skipped[why] += np.count_nonzero(~np.isnan(columns.pop("error")))
+            self.skipped[why] += int((~np.isnan(columns.pop("error"))).sum())
         withheld = is_withheld(layout, f"{name} {names.marks}") & (columns["platform"] == "land")
         if withheld.any() and not quantity.endswith("_pressure"):
             columns[WITHHELD] = np.where(withheld, 1.0, np.nan)

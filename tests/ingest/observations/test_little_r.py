@@ -68,6 +68,7 @@ def test_surface_reports(parse):
         report("FM-12 SYNOP", (99800, 100), header=[101000]),
         report("FM-15 METAR", (101000, 100), header=[101000], discard="T"),
         report("FM-18 BUOY", (97940, 0), elevation=0, number="-7777", name="Platform Id >>> 71656"),
+        report("FM-281 QSCAT", (101300, 10)),
         report("FM-86 SATEM", (5e4, GAP, 250)),
     )
     found = reading.observations
