@@ -113,11 +113,16 @@ class Record:
         self, name: str, order: Sequence[str] | None, increment: Floats, lower: float = -np.inf
     ) -> Change:
         """Makes the change that adds an increment, which takes no value under `lower`."""
+        index, axes = self._place(name, order)
         old = self.stored(name, order, finite=False)
-        new = old + increment.reshape(old.shape)
-        return self.replaced(
-            name, order, new.clip(lower) if lower > -np.inf else new, increment != 0
-        )
+        before = after = self._held[name]
+        if (moved := increment.reshape(old.shape) != 0).any():
+            after = before.copy()
+            new = after.transpose(axes)
+            np.add(new, increment.reshape(old.shape), out=new, where=True if moved.all() else moved)
+            if lower > -np.inf:
+                new[moved & (new < lower)] = lower
+        return Change(name, index, before, after)
 
     @cached_property
     def _held(self) -> dict[str, Floats]:

@@ -20,10 +20,15 @@ _MOST_NAMED = 6
 
 @contextmanager
 def open_fields(path: Path) -> Iterator[FieldFile]:
-    """GRIB or NetCDF, gzipped or not. Values can be read until the `with` block ends.
+    """Opens GRIB or NetCDF, gzipped or not, or a restart of FV3, until the `with` block ends.
 
     A file without any usable field is an InputError that says why.
     """
+    if path.is_dir() and any(path.glob("*fv_core.res.tile?.nc")):
+        from opsda.ingest.fields.models import model_fields
+
+        yield model_fields(path, path)
+        return
     with uncompressed(path) as source:
         head = read_head(source)
         if head.startswith(NETCDF_MAGIC):
@@ -47,7 +52,7 @@ def open_fields(path: Path) -> Iterator[FieldFile]:
 
 
 def few(texts: list[str], separator: str = "; ") -> str:
-    """The first few of these, and how many more there are."""
+    """Joins the first few of these, and says how many more there are."""
     more = [f"and {len(texts) - _MOST_NAMED} more"] * (len(texts) > _MOST_NAMED)
     return separator.join(texts[:_MOST_NAMED] + more)
 

@@ -60,7 +60,7 @@ _MISSING = 255
 
 @contextmanager
 def open_grib(path: Path, source: Path) -> Iterator[FieldFile]:
-    """`source` holds the uncompressed bytes of `path`."""
+    """Describes a file's fields. `source` holds the uncompressed bytes of `path`."""
     with source.open("rb") as stream, mmap.mmap(stream.fileno(), 0, prot=mmap.PROT_READ) as content:
         file, editions = FieldFile(path, "GRIB"), set()
         layouts: dict[str, GribGrid] = {}

@@ -12,6 +12,7 @@ import numpy as np
 from opsda.ingest.cf import names
 from opsda.ingest.cf.axes import Axes
 from opsda.ingest.cf.grids import NetcdfGrid, NetcdfGrids, is_position
+from opsda.ingest.cf.record import Record
 from opsda.ingest.cf.variables import Dataset, Variable, is_numeric, numbers
 from opsda.ingest.fields.field import SURFACE, DamagedError, Field, FieldFile, Level, UnusableError
 from opsda.ingest.fields.quantities import UNITS, Quantity, identify
@@ -27,8 +28,13 @@ _MESHES = {"grid_corner_lat": "a SCRIP", "cellsOnVertex": "an MPAS"}
 
 @contextmanager
 def open_netcdf(path: Path, source: Path) -> Iterator[FieldFile]:
-    """`source` holds the uncompressed bytes of `path`."""
+    """Describes a file's fields. `source` holds the uncompressed bytes of `path`."""
     with checked_dataset(path, source) as dataset:
+        if _is_model_state(dataset):
+            from opsda.ingest.fields.models import model_fields
+
+            yield model_fields(path, Record(path, dataset, None))
+            return
         file, layouts = FieldFile(path, "NetCDF"), NetcdfGrids(dataset)
         for variable in filter(_could_be_field, dataset.variables.values()):
             try:
@@ -40,6 +46,13 @@ def open_netcdf(path: Path, source: Path) -> Iterator[FieldFile]:
             if name in dataset.variables and not any(f.name in UNITS for f in file.fields):
                 raise InputError(f"{path}: is {kind} mesh description, with no weather fields")
         yield file
+
+
+def _is_model_state(dataset: Dataset) -> bool:
+    """Whether it is a whole state of WRF or MPAS, whose variables need their adapter."""
+    wrf, mpas = {"U", "V", "P", "PB", "PH", "PHB", "QVAPOR"}, {"theta", "rho", "qv", "u", "zgrid"}
+    names = {name.removesuffix("_2") for name in dataset.variables}
+    return (wrf <= names and "west_east_stag" in dataset.dimensions) or mpas <= names
 
 
 @contextmanager

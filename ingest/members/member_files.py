@@ -104,7 +104,7 @@ class MemberFiles:
         row = rows_from_border(self.domain.grid.cells, len(self.domain.grid), width)
         return ((row - specified + 1) / (width - specified + 1)).clip(0, 1)
 
-    def difference(self, source: Source, time: datetime) -> str | None:
+    def difference(self, source: Source, time: datetime | None) -> str | None:
         """Says how a member's grid at that time differs from the example's, if it does."""
         with open_member(source, self.settings, time) as member:
             return self.adapter.difference(member, self.domain)
@@ -122,7 +122,7 @@ class MemberFiles:
             if date and date != usual:
                 raise InputError(f"{source}: is {dated_apart(date, usual)}")
 
-    def read(self, source: Source, time: datetime, checked: bool = True) -> State:
+    def read(self, source: Source, time: datetime | None, checked: bool = True) -> State:
         """Reads one member. Unless `checked`, values may be wild or NaN, as after a blow-up."""
         with open_member(source, self.settings, time) as member, np.errstate(all="ignore"):
             if fault := self.adapter.difference(member, self.domain):
@@ -137,13 +137,16 @@ class MemberFiles:
         """Reads an ensemble, in the highest precision that any member has."""
         fields: dict[str, Floats] = {}
         for number, source in enumerate(sources):
-            for name, field in self.read(source, time).items():
-                if not number:
-                    fields[name] = np.empty((*field.shape, len(sources)), field.dtype)
-                if field.shape != fields[name].shape[:2]:
+            state = self.read(source, time)
+            if not number:
+                fields = {n: np.empty((*x.shape, len(sources)), x.dtype) for n, x in state.items()}
+            # What a model only reports, such as its rain, counts if every member has it.
+            fields = {name: field for name, field in fields.items() if name in state}
+            for name, field in fields.items():
+                if state[name].shape != field.shape[:2]:
                     raise InputError(f"{source}: {name} has another shape than in {sources[0]}")
-                fields[name] = fields[name].astype(np.result_type(fields[name], field), copy=False)
-                fields[name][..., number] = field
+                fields[name] = field.astype(np.result_type(field, state[name]), copy=False)
+                fields[name][..., number] = state[name]
         return Ensemble(time, fields, self.adapter.records)
 
     def changes(self, source: Source, ensemble: Ensemble, member: int) -> Iterator[Change]:

@@ -1,6 +1,6 @@
 """One time of a WRF file: its variables on (level, y, x), bottom level first, and its map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -31,13 +31,19 @@ class WrfFile:
     record: Record
     finite: bool = True
     """Whether a missing value is refused."""
+    rows: slice | None = None
+    """The rows to read, if not all. It does not suit V."""
+    held: dict[str, Floats] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
         return bool(self.copies(name))
 
     def __getitem__(self, name: str) -> Floats:
-        stored = (self.copies(name) or [name])[-1]
-        return self.record.stored(stored, self.order(stored), self.finite)
+        if name not in self.held:
+            stored = (self.copies(name) or [name])[-1]
+            self.held[name] = self.record.stored(stored, self.order(stored), self.finite)
+        values = self.held[name]
+        return values[..., self.rows, :] if self.rows and values.ndim > 1 else values
 
     def copies(self, name: str) -> list[str]:
         """Lists a variable's stored names. A restart file has two time levels, the newer last."""

@@ -5,6 +5,7 @@ relation and the gas law as the model has them (Skamarock et al. 2019, sections 
 worked out as a change, so what is not hydrostatic in the background stays, and zero gives zero.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from opsda.ingest.members.winds import midpoints, to_faces
 from opsda.ingest.members.wrf.file import KAPPA, R_DRY, R_VAPOUR, WrfFile, moist_factor
 from opsda.support.arrays import Floats
+
+_VALUES_IN_CACHE = 1 << 17
 
 
 class Increments(NamedTuple):
@@ -29,6 +32,21 @@ class Increments(NamedTuple):
 
 def mass_increments(file: WrfFile, step: Increments) -> dict[str, Floats]:
     """Works out the increment of each variable of the mass field, by its name in WRF."""
+    levels, rows, columns = step.temperature.shape
+    found: dict[str, Floats] = {}
+    count = max(_VALUES_IN_CACHE // (levels * columns), 1)
+    for first in range(0, rows, count):
+        some = slice(first, first + count)
+        asked = Increments(*(values[..., some, :] for values in step))
+        for name, values in _of_columns(replace(file, rows=some), asked).items():
+            if name in file:
+                if not first:
+                    found[name] = np.empty((*values.shape[:-2], rows, columns), values.dtype)
+                found[name][..., some, :] = values
+    return found
+
+
+def _of_columns(file: WrfFile, step: Increments) -> dict[str, Floats]:
     if has_mass := file.has_dry_mass():
         mu, weight = _dry_mass(file, step)
         pressure = midpoints(weight, 0)
