@@ -2,7 +2,8 @@
 
 python benchmarks/wrf_ensemble.py [--side 300] [--members 30] [--values 100000] [--folder DIR]
 
-At the default size it needs 17 GB of disk in DIR. Reading includes H, and writing the records.
+At the default size it needs 20 GB of disk in DIR. The share is an upper bound: it includes H, and
+the quality control during which the background is written to the records.
 """
 
 import argparse
@@ -66,7 +67,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory(dir=size.folder) as name:
         paths = simulate(Path(name), size.side, size.levels, size.members, size.values)
         seconds, gigabytes, stages = measure(Path(name), paths, size.km, more)
-    share = (stages["read"]["seconds"] + stages["write"]["seconds"]) / seconds
+    share = sum(stages[name]["seconds"] for name in ("read", "screen", "write")) / seconds
     print(f"{size.side} × {size.side} × {size.levels}, {size.members} members, {size.values:,} values")
     print(", ".join(f"{name} {cost['seconds']:.1f} s" for name, cost in stages.items()))
     print(f"{seconds:.1f} s, {share:.0%} of it in reading and writing; {gigabytes:.2f} GB at the peak")

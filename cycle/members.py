@@ -66,6 +66,7 @@ class AirMembers:
             observations[inside],
             rules.operators,
             rules.progress,
+            slot=rules.settings.cycle.slot_length,
         )
         qc, pressure = observations.qc.copy(), observations.pressure.copy()
         predicted = np.full((len(observations), self.source.members), np.nan)

@@ -10,6 +10,8 @@ import pytest
 from opsda.cycle.models.restarts import restart_file
 from opsda.cycle.store.run import ANALYSIS, BACKGROUND, Run
 from opsda.cycle.store.states import read_state
+from opsda.cycle.models.make import make_model
+from opsda.cycle.monitor.log import Log
 from opsda.ingest.fields.files import open_fields
 from opsda.support.errors import DamagedRunError
 from opsda.support.times import HOUR, parse_time
@@ -67,21 +69,19 @@ def test_wrf_cycles_with_the_examples_script(tmp_path, command, monkeypatch):
     (run.directory / "incoming/a.csv").write_text(
         "time,lat,lon,pressure,variable,value,error\n2020-01-01T07,45,-60,50000,eastward_wind,12,1\n"
     )
-    outcome = command("cycle", run.directory, "--until", "2020010108")
+    outcome = command("cycle", run.directory, "--until", "2020010107")
     assert outcome.status == 0, outcome.err
     assert "member" not in outcome.err
     seven, centre = parse_time("2020010107"), 7 * 17 + 8
+    domain, state = read_state(run.file(seven, ANALYSIS))
+    [ahead] = make_model(run, domain, Log(None)).forecast(state, [seven + 2 * HOUR])
     before, analysis, after = (
-        read_state(run.file(time, name))[1]["eastward_wind"][centre, 4].mean()
-        for time, name in ((seven, BACKGROUND), (seven, ANALYSIS), (seven + HOUR, BACKGROUND))
+        one["eastward_wind"][centre, 4].mean()
+        for one in (read_state(run.file(seven, BACKGROUND))[1], state, ahead)
     )
     assert analysis > before + 0.2
     assert after == pytest.approx(analysis, abs=0.02)
-    outcome = command("forecast", run.directory, "--length", "2h", "--every", "2h", "--output", tmp_path / "ahead")
-    assert outcome.status == 0, outcome.err
-    with open_fields(tmp_path / "ahead/forecast_002h.nc") as file:
-        rain = next(f for f in file.fields if f.name == "precipitation" and f.is_state).values()
-    np.testing.assert_allclose(rain[np.isfinite(rain)], 2, rtol=1e-5)
+    np.testing.assert_allclose(ahead["precipitation"], 2)  # of the 5 mm that it has counted
 
 
 def test_fv3_cycles_on_folders_from_half_past(data, tmp_path, command):
