@@ -38,7 +38,9 @@ def simulate(folder, side, levels, members, values):
     k, j, i = random.integers(1, np.array(shape) - 1, (values, 3)).T
     places = truth["XLONG"][j, i], truth["XLAT"][j, i], (truth["P"] + truth["PB"])[k, j, i]
     seen = wrf.temperature(truth)[k, j, i] + random.normal(size=values)
-    rows = (f"{TIME},{x},{y},{p},temperature,{t},1" for x, y, p, t in zip(*places, seen, strict=True))
+    rows = (
+        f"{TIME},{x},{y},{p},temperature,{t},1" for x, y, p, t in zip(*places, seen, strict=True)
+    )
     header = "time,lon,lat,pressure,variable,value,error"
     (folder / "simulated.csv").write_text("\n".join([header, *rows]))
     return paths
@@ -68,6 +70,10 @@ if __name__ == "__main__":
         paths = simulate(Path(name), size.side, size.levels, size.members, size.values)
         seconds, gigabytes, stages = measure(Path(name), paths, size.km, more)
     share = sum(stages[name]["seconds"] for name in ("read", "screen", "write")) / seconds
-    print(f"{size.side} × {size.side} × {size.levels}, {size.members} members, {size.values:,} values")
+    print(
+        f"{size.side} × {size.side} × {size.levels}, {size.members} members, {size.values:,} values"
+    )
     print(", ".join(f"{name} {cost['seconds']:.1f} s" for name, cost in stages.items()))
-    print(f"{seconds:.1f} s, {share:.0%} of it in reading and writing; {gigabytes:.2f} GB at the peak")
+    print(
+        f"{seconds:.1f} s, {share:.0%} of it in reading and writing; {gigabytes:.2f} GB at the peak"
+    )

@@ -18,6 +18,7 @@ SMALL = ["--set=model.ne=2", "--set=model.levels=5", "--set=ensemble.members=12"
 SHRINK = {"init": [*SMALL, "--set=cycle.max_per_call=1"], "demo": [*SMALL, "--cycles=1"]}
 # Each of these has tests of its own.
 ELSEWHERE = "opsda experiment", "toy.py", "speedy.py", "opsda demo demo"
+ELSEWHERE += "wrfinput_d01.*", "mem*/", "mpas.*.nc"
 REAL = {
     "analysis.grib2": "fields/gfs-2011101100.grib2",
     "era5-1959010200.nc": "fields/era5-1959010200.nc",

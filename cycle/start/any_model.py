@@ -173,7 +173,5 @@ def _start_time(path: Path, settings: Settings, notes: list[str]) -> datetime:
             notes.append(f"the state of {iso(times[0])} stands in for {iso(start)}")
         return start
     if not times:
-        raise InputError(
-            f"{path}: has no date; give one with --set cycle.start=TIME"
-        )
+        raise InputError(f"{path}: has no date; give one with --set cycle.start=TIME")
     return times[0]

@@ -33,7 +33,7 @@ _SPELLINGS = {
     "1": "kgkg-1 m3m-3 fraction 0-1",
     "1e-3": "gkg-1",
     "%": "vol% pct %rh",
-    "degree": "° deg degreestrue degreetrue degtrue",
+    "degree": "° deg degt °t degreestrue degreetrue degtrue",
     "kg/m2/s": "kgm-2s-1",
     "mm/s": "mms-1",
     "mm/h": "mmh-1",
@@ -66,6 +66,10 @@ def conversion(unit: str, to: str) -> Conversion | None:
     if to == "m2/s2" and (height := conversion(unit, "m")):
         return Conversion(height.factor * GRAVITY)
     text = re.sub(r"^[(\[]([^()]*)[)\]]$", r"\1", unit.strip().translate(_MARKS))
+    scaled = re.fullmatch(r"(\d*\.?\d+)s?\s+(°.*|deg.*)", text)
+    if scaled and float(scaled[1]) > 0 and (found := conversion(scaled[2], to)):
+        # UDUNITS would drop the origin of "0.1 degC".
+        return Conversion(float(scaled[1]) * found.factor, found.offset)
     short = plain(text)
     if to == "kg/kg" and re.search("mol|pp.v|m3|pa", short):
         return None  # a share by volume, which UDUNITS takes for one by mass

@@ -29,7 +29,7 @@ _HEIGHTS = {"_2m": Level("height", 2), "_10m": Level("height", 10)}
 
 
 def model_fields(path: Path, source: Source) -> FieldFile:
-    """Describes each time of a member. One time is held at once, and values under ground are NaN."""
+    """Describes each time of a member. One time is held at once, with NaN under the ground."""
     settings = FileSettings()
     times: list[datetime | None] = [*times_in(source, settings)] or [None]
     files = MemberFiles.like(source, times[0], settings)

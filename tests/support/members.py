@@ -74,6 +74,7 @@ def analyse(command, members, time, rows, *more):
         "\n".join([header, *lines, "1999-01-01T00:00,0,0,5e4,temperature,250,1"])
     )
     wide = "localization.horizontal_km=20000", "localization.vertical_lnp=100", "inflation.factor=1"
+    wide += ("analysis.threads=1",)
     outcome = command(
         *("analyse", *members, "--observations", folder / "obs.csv", "--time", time),
         *("--output", folder / "out", *(f"--set={text}" for text in wide), *more),

@@ -2,23 +2,25 @@
 
 import shlex
 import sys
-from pathlib import Path
+from glob import glob
 
 import numpy as np
 import pytest
 
+from opsda.cycle.models.make import make_model
 from opsda.cycle.models.restarts import restart_file
+from opsda.cycle.monitor.log import Log
 from opsda.cycle.store.run import ANALYSIS, BACKGROUND, Run
 from opsda.cycle.store.states import read_state
-from opsda.cycle.models.make import make_model
-from opsda.cycle.monitor.log import Log
 from opsda.ingest.fields.files import open_fields
 from opsda.support.errors import DamagedRunError
 from opsda.support.times import HOUR, parse_time
 from support import wrf
-from support.members import fv3_members
+from support.bufr_wmo import synop
+from support.manual import ROOT, blocks, opsda_arguments, shell_lines
+from support.members import fv3_members, mpas_member
 
-EXAMPLE = Path(__file__).parents[3] / "examples/wrf/run_member.sh"
+EXAMPLE = ROOT / "examples/wrf/run_member.sh"
 # Persistence, with a millimetre of rain in each hour. It takes all that it knows from the namelist.
 WRF_EXE = f"""#!{sys.executable}
 import datetime, re, shutil, netCDF4
@@ -36,7 +38,8 @@ print("SUCCESS COMPLETE WRF")
 FV3 = """#!/bin/sh
 for time in $(echo "$2" | tr , ' '); do
     cp -r "$1" "$time"
-    printf '2\\n\\n%s\\n' "$(echo "$time" | sed -E 's/(....)(..)(..)(..)/\\1 \\2 \\3 \\4 /')" > "$time/coupler.res"
+    date=$(echo "$time" | sed -E 's/(....)(..)(..)(..)/\\1 \\2 \\3 \\4 /')
+    printf '2\\n\\n%s\\n' "$date" > "$time/coupler.res"
 done
 """
 
@@ -105,7 +108,28 @@ def test_wrf_is_scored_on_pressure_levels(data):
     with open_fields(data / "models/wrf/katrina.nc") as file:
         own = {(f.name, f.level.value): f for f in file.fields if f.time.hour == 12}
         assert len({field.grid for field in file.fields}) == 4  # the nest moves
-        np.testing.assert_allclose(own["sea_level_pressure", 0].values(), 100 * theirs["slp"].ravel(), atol=20)
+        np.testing.assert_allclose(
+            own["sea_level_pressure", 0].values(), 100 * theirs["slp"].ravel(), atol=20
+        )
         column = np.interp(np.log(7e4), np.log(theirs["p"][::-1, 9, 9]), theirs["tk"][::-1, 9, 9])
         assert own["temperature", 7e4].values()[9 * 48 + 9] == pytest.approx(column, abs=0.01)
         np.testing.assert_allclose(own["eastward_wind", 10].values(), theirs["uvmet10"][0].ravel())
+
+
+@pytest.mark.parametrize("model", ["wrf", "fv3", "mpas"])
+def test_the_manuals_commands_analyse_and_make_a_run(model, data, tmp_path, command, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if model == "wrf":
+        wrf.members(tmp_path)
+    elif model == "fv3":
+        fv3_members(data, tmp_path)
+    else:
+        [mpas_member(data, tmp_path / f"mpas.{n}.nc", n) for n in range(2)]
+    (tmp_path / "obs.bufr").write_bytes(synop())
+    for block in blocks(ROOT / f"docs/{model}.md", "sh"):
+        line = next(iter(shell_lines(block)))
+        words = [name for word in line for name in sorted(glob(word)) or [word]]
+        outcome = command(*opsda_arguments(words))
+        assert outcome.status == 0, outcome.err
+    assert (tmp_path / "analysis/feedback.nc").exists()
+    assert Run.open(tmp_path / "run").settings.ensemble.members > 1

@@ -22,6 +22,7 @@ from opsda.support.errors import InputError
         ("degF|°F|F|degrees Fahrenheit", "K", 212, 373.15),
         ("C|deg C|ºC|degrees Celsius|degrees_C", "K", -40, 233.15),
         ("g/kg|g kg-1|1e-3|0.001", "kg/kg", 8, 0.008),
+        ("0.1 degC|0.1 °C", "K", 150, 288.15),
         ("ft|Feet", "m", 1000, 304.8),
         ("deg|degrees|°", "rad", 180, np.pi),
     ],

@@ -113,3 +113,11 @@ def test_a_centres_own_numbered_grid_is_named_and_not_called_damaged(tmp_path):
     with pytest.raises(InputError, match="predefined grid number 2 of centre kwbc") as error:
         open_fields(predefined(tmp_path / "a.grib", 2, 10512)).__enter__()
     assert "damaged" not in str(error.value)
+
+
+def test_a_model_of_its_own_is_sampled_at_chosen_points(data, tmp_path):
+    (tmp_path / "points.csv").write_text("lat,lon\n30,87\n0,0\n")
+    settings = GriddedSettings(points="points.csv", variables=["temperature"], levels_hpa=[300.0])
+    found = read_gridded(data / "models/wrf/tibet.nc", settings, tmp_path).observations
+    assert found.lat.tolist() == [30] * 4
+    assert (np.abs(found.value - 247) < 5).all()  # and not T, which is 300 K under theta

@@ -210,3 +210,29 @@ def test_dry_surface_pressure_is_not_taken_for_the_true_one(tmp_path):
     for settings in FileSettings(), FileSettings(surface_pressure="PSDRY"):
         with pytest.raises(InputError, match="PSDRY is the weight of dry air alone"):
             MemberFiles.like(tmp_path / "a.nc", TIME, settings)
+
+
+def test_every_variable_can_be_named(members):
+    ensemble, (path, *_) = members
+    with netCDF4.Dataset(path, "r+") as file:
+        for name in "U", "V", "Q", "lon", "lat", "hyam", "hybm", "P0", "time":
+            put(file, f"my_{name}", file[name].dimensions, file[name][...], **file[name].__dict__)
+            file[name][...] = 0
+        put(file, "sigma", ["lev"], np.linspace(0.1, 0.9, 5))
+    named = FileSettings(
+        eastward_wind="my_U",
+        northward_wind="my_V",
+        specific_humidity="my_Q",
+        longitude="my_lon",
+        latitude="my_lat",
+        time="my_time",
+        hybrid_a="my_hyam",
+        hybrid_b="my_hybm",
+        reference_pressure="my_P0",
+    )
+    files = MemberFiles.like(path, TIME, named)
+    assert (files.domain.difference(regional_domain()), files.date(path, TIME)) == (None, TIME)
+    for name, values in files.read(path, TIME).items():
+        np.testing.assert_array_equal(values, ensemble[name][..., 0])
+    sigma = FileSettings(level="sigma", longitude="my_lon", latitude="my_lat")
+    assert MemberFiles.like(path, TIME, sigma).domain.levels.b[0] == 0.1
