@@ -148,7 +148,7 @@ def cycle(options):
         used = run.summary(TIME + 6 * HOUR)["counts"][geometry.PLATFORM]["ok"]
     print(f"A cycle that assimilates {used:,} of them takes {whole:.1f} s")
     print(
-        f"  H is {seconds / whole:.1%} of that; with the two passes for O-A, {3 * seconds / whole:.1%}"
+        f"  H takes {seconds / whole:.1%}, and with the passes for O-A {3 * seconds / whole:.1%}"
     )
 
 
@@ -177,6 +177,8 @@ def levels(options):
     errors = {}
     for message in messages_of((DATA / "bufr" / KOMPSAT).read_bytes())[3:]:
         (domain, ensemble), measured = own_retrieval(by_key(message))
+        # Some retrievals end above 8 km.
+        inside = {name: Operator(domain, o).observe(ensemble)[0].ok for name, o in measured.items()}
         states = {"all": (domain, ensemble)}
         surface, ground = ensemble["surface_pressure"][0, 0, 0], domain.surface_geopotential[0]
         for count in (50, 20):
@@ -190,7 +192,8 @@ def levels(options):
         for count, state in states.items():
             for variable, o in measured.items():
                 values = Operator(state[0], o)(state[1]).values[:, 0]
-                errors.setdefault((variable, count), []).extend(100 * (values / o.value - 1))
+                percent = 100 * (values / o.value - 1)
+                errors.setdefault((variable, count), []).extend(percent[inside[variable]])
     print("H over the measurement, less 1, between 8 and 30 km")
     for (variable, count), each in errors.items():
         mean, rms = np.mean(each), np.sqrt(np.mean(np.square(each)))

@@ -1,6 +1,6 @@
 """What radio occultations add to sondes and surface pressure: a twin through the real driver.
 
-python benchmarks/occultation_twin.py FOLDER [--ne 5] [--levels 14] [--members 20] [--cycles 16]
+python benchmarks/occultation_twin.py FOLDER [--ne 5] [--levels 14] [--members 20] [--cycles 12]
 
 Both runs have the same simulated truth, conventional observations and first ensemble. One also
 gets 2,500 simulated profiles of bending angle a day, with the errors of the built-in table.
@@ -87,6 +87,7 @@ def make_run(folder, use, options, domain, ensemble):
     }
     if use != "off":
         tables["impact"] = {"lead": "6h", "against": "truth"}
+        tables["impact"] |= {"region": [-90.0, -20.0, 0.0, 360.0], "layer_hpa": [100.0, 500.0]}
     return create_run(folder, Settings.model_validate(tables), domain, ensemble)
 
 
@@ -120,13 +121,14 @@ def main(options):
     without, given = (np.sqrt(np.mean(each[settled:], axis=0)) for each in errors.values())
     for region, before, after in zip(REGIONS, without, given, strict=True):
         print(f"{region:16}{before:6.3f} K without, {after:.3f} K with: {after / before - 1:+.0%}")
-    print()
-    impact([str(runs["bending_angle"].directory)])
+    print("\nImpact on the forecast south of 20°S, between 500 and 100 hPa")
+    first = stamp(START + (settled + 1) * 6 * HOUR)
+    impact([str(runs["bending_angle"].directory), "--from", first])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
-    for name, default in {"ne": 5, "levels": 14, "members": 20, "cycles": 16, "seed": 0}.items():
+    for name, default in {"ne": 5, "levels": 14, "members": 20, "cycles": 12, "seed": 0}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     main(parser.parse_args())

@@ -57,6 +57,7 @@ cdef float REFERENCE = 1e5  # Pa; pressures are kept as a share of this
 cdef float DRY = 77.6e3, WET = 3.73e8  # the coefficients of N for that unit
 cdef float PPM = 1e-6, ROOT_PI = 1.7724538509, HALF = 0.5
 cdef float DRIEST = 1e-9, THINNEST = 1.0  # kg/kg, and m of x: a duct would make it negative
+cdef float HIGHEST_DUCT = -1  # in ln p, at 368 hPa: a duct needs moist air
 cdef float SLOWEST_DECAY = 1e-5  # per m; N is linear where it falls more slowly, or rises
 
 
@@ -163,9 +164,11 @@ cdef inline Point within(const Site* site, const Level* lower, floats share) noe
 
 
 cdef inline void note_gradient(Result* result, Point low, Point high, floats above) noexcept nogil:
-    """The layer counts in the lanes where its top is `above` the value."""
+    """The layer counts in the lanes where its top is `above` the value, and a duct can form."""
     cdef floats fall = (low.refractivity - high.refractivity) / (high.height - low.height)
     cdef floats zero = all_floats(0)
+    fall = where_above(low.log_p, all_floats(HIGHEST_DUCT), fall, zero)
+    fall = where_above(high.height, low.height + all_floats(THINNEST), fall, zero)
     result.steepest = at_least(result.steepest, where_above(above, zero, fall, zero))
 
 
@@ -255,7 +258,7 @@ cdef inline Result refractivity(const Site* site, const Level* top, const Level*
             here = within(site, level, share)
             result.value = where_above(level.height, target, result.value, here.refractivity)
             result.log_p = where_above(level.height, target, result.log_p, here.log_p)
-        elif not any_above(level.log_p, all_floats(-1)):  # ducts need the moist air lower down
+        elif not any_above(level.log_p, all_floats(HIGHEST_DUCT)):
             break
         note_gradient(
             &result, on_level(site, level), on_level(site, level - 1), (level - 1).height - target

@@ -57,6 +57,7 @@ def profile_message(
         given = {key: x * subsets if isinstance(x, list) else x for key, x in one.items()}
     copies = 1 if compressed else subsets
     header = {
+        "masterTablesVersionNumber": 43,
         "inputExtendedDelayedDescriptorReplicationFactor": [3, len(heights), 1] * copies,
         "inputDelayedDescriptorReplicationFactor": [len(frequencies)] * 3 * copies,
     }
