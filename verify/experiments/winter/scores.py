@@ -23,7 +23,7 @@ from opsda.verify.experiments.winter.reanalysis import INTERVAL, VORTICITY_LEVEL
 
 REGIONS = {"north": (20, 80), "tropics": (-20, 20), "south": (-65, -20)}
 """By their limits in latitude."""
-_HIGHEST_GROUND = 300.0  # m; above it, the reduction to sea level would be scored too
+_HIGHEST_GROUND = 300.0  # m; above it, the ways of going under the ground would be scored too
 _SMOOTHING = 2.5  # degrees, the σ of a Gaussian
 _SPIN_UP = timedelta(days=9)
 
@@ -102,12 +102,13 @@ def score(run: Run, truth: Reanalysis, times: list[datetime], progress: Progress
             for counts in run.summary(time)["counts"].values():
                 reasons.update(counts)
     true = np.array([truth.vorticity[time] for time in times if time >= first])
+    low = to_map.scalar(domain.surface_geopotential).reshape(lon.shape) < GRAVITY * _HIGHEST_GROUND
     return Scores(
         domain,
         times,
         scored,
         {name: np.array(values) / 100 for name, values in pressure.items()},
-        {kind: _correlation(np.array(maps), true, truth) for kind, maps in vorticity.items()},
+        {kind: _correlation(np.array(maps), true, truth, low) for kind, maps in vorticity.items()},
         reasons,
     )
 
@@ -126,12 +127,12 @@ def smoothed(maps: Floats, truth: Reanalysis) -> Floats:
     return np.asarray(gaussian_filter(maps, widths, mode=["nearest", "wrap"], axes=(-2, -1)))
 
 
-def _correlation(ours: Floats, true: Floats, truth: Reanalysis) -> dict[str, float]:
-    """Correlates the smoothed departures from each point's mean over time, weighted by area."""
+def _correlation(ours: Floats, true: Floats, truth: Reanalysis, low: Mask) -> dict[str, float]:
+    """Correlates the smoothed departures from each point's mean over time, on `low` ground."""
     x, y = (smoothed(maps - maps.mean(axis=0), truth) for maps in (ours, true))
     found = {}
     for region, (south, north) in REGIONS.items():
         weight = np.cos(np.radians(truth.lat)) * ((truth.lat >= south) & (truth.lat <= north))
-        xy, xx, yy = (product.sum(axis=(0, 2)) @ weight for product in (x * y, x * x, y * y))
+        xy, xx, yy = ((low * product).sum(axis=(0, 2)) @ weight for product in (x * y, x * x, y * y))
         found[region] = float(xy / np.sqrt(xx * yy))
     return found
