@@ -8,9 +8,11 @@ import numpy as np
 
 from opsda import etc, physics
 from opsda.ingest.grouping import beside, group_key, levels
+from opsda.ingest.occultation.screening import absolute_errors
 from opsda.ingest.qc import kinds
 from opsda.ingest.qc.error_table import ErrorTable, Profile, read_error_table
 from opsda.obs.observations import Observations, Variable
+from opsda.occultation.geometry import is_occultation
 from opsda.support.arrays import Floats, Ints, Mask
 
 BUILT_IN = Path(etc.__file__).with_name("observation_errors.toml")
@@ -53,6 +55,8 @@ class DefaultErrors:
         if humidity.any():
             level = levels(observations) if level is None else level
             error[humidity] *= _saturation(observations, humidity, level, pressure[humidity])
+        if (relative := wanted & is_occultation(observations)).any():
+            error[relative] = absolute_errors(observations, error, relative)
         return replace(observations, error=error)
 
     def excluded(self, observations: Observations) -> Mask:

@@ -20,6 +20,7 @@ _GSI_UNUSED = 1e8  # the table has 1e9 for what is not assimilated
 # After the pressure: K, tenths of saturation, m/s, hPa, and precipitable water.
 _GSI_COLUMNS = {TEMPERATURE: (1, 1), HUMIDITY: (2, 0.1), WIND: (3, 1), SURFACE_PRESSURE: (4, 100)}
 _LIMITS = {"humidity": (1e-6, 1.0, "a share of saturation"), "surface_pressure": (5, 1e9, "in Pa")}
+_LIMITS |= dict.fromkeys(("bending_angle", "refractivity"), (1e-6, 1.0, "a share of the value"))
 
 
 class Profile(NamedTuple):

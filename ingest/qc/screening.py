@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from opsda.ingest import grouping
+from opsda.ingest.occultation import screening as occultation
 from opsda.ingest.platforms import PLATFORMS, station_key
 from opsda.ingest.qc import kinds, plausibility, pressures
 from opsda.ingest.qc.background import find_outliers, moments
@@ -49,14 +50,14 @@ class Screen:
         self, observations: Observations, window: tuple[datetime, datetime] | None
     ) -> Observations:
         """Makes the checks that need no model, whatever the order of the rows."""
-        o = _normalised(observations)
+        o = _normalised(occultation.own_quantities(observations, self.operators))
         return self._check(o[grouping.canonical_order(o)], window)
 
     def prepare_in_place(
         self, observations: Observations, window: tuple[datetime, datetime] | None
     ) -> Observations:
         """Makes the checks of `prepare`, and leaves each row where it is."""
-        o = _normalised(observations)
+        o = _normalised(occultation.own_quantities(observations, self.operators))
         order = grouping.canonical_order(o)
         return self._check(o[order], window)[np.argsort(order)]
 
@@ -66,6 +67,7 @@ class Screen:
             o = replace(o, error=np.where(kept, o.error, np.nan))
         if self._observations.assimilate_land_air:
             o = _without_policy_marks(o)
+        o = occultation.check_geometry(o)
         level = grouping.levels(o)
         o = plausibility.check_position(plausibility.check_numbers(o))
         o = self._errors.fill(plausibility.check_range(o, level), level)
@@ -74,6 +76,7 @@ class Screen:
             o = plausibility.check_window(o, *window)
         o = o.reject(listed(o, self._rejects), QC.REJECT_LIST)
         o = pressures.check_heights(o)
+        o = o.reject(occultation.under_ducts(o), QC.SUPER_REFRACTION)
         o = o.reject(find_duplicates(o), QC.DUPLICATE)
         return o.reject(stratospheric_humidity(o), QC.ABOVE_TROPOPAUSE)
 
@@ -103,6 +106,8 @@ class Screen:
             return o
         centre = to_datetime64(time) if time else None
         size = self._qc.thinning_km, self._qc.thinning_lnp
+        depth = self._observations.occultation.thinning_m
+        o = o.reject(occultation.find_surplus_levels(o, depth), QC.THINNED)
         return o.reject(find_surplus(o, centre, *size, monitored), QC.THINNED)
 
     def monitored(self, o: Observations) -> Mask:
@@ -111,6 +116,7 @@ class Screen:
         if "all" in settings.monitor:
             return np.ones(len(o), bool)
         rows = np.isin(o.platform, settings.monitor) | self._errors.excluded(o)
+        rows |= occultation.not_chosen(o, settings.occultation)
         if not settings.assimilate_land_air:
             rows |= (o.platform == "land") & (kinds.quantity(o) < kinds.SURFACE_PRESSURE)
         if stations := {station_key(name) for name in settings.monitor_stations}:

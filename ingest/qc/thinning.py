@@ -6,6 +6,7 @@ from opsda.ingest.grouping import distinct, group_key, levels, run_starts
 from opsda.ingest.platforms import SOUNDINGS
 from opsda.ingest.qc import kinds
 from opsda.obs.observations import Observations, Variable
+from opsda.occultation.geometry import is_occultation
 from opsda.physics import EARTH_RADIUS
 from opsda.support.arrays import Floats, Ints, Mask
 
@@ -38,8 +39,10 @@ def find_surplus(
 
     The rows of `apart` compete only with each other. Without an analysis `time`, the median time
     of the values stands in. Gridded values are left alone: the user chose their spacing.
+    Radio occultations are thinned by profile, elsewhere.
     """
-    rows = np.flatnonzero(observations.ok & (observations.platform != "gridded"))
+    spaced = (observations.platform == "gridded") | is_occultation(observations)
+    rows = np.flatnonzero(observations.ok & ~spaced)
     surplus = np.zeros(len(observations), bool)
     if not len(rows):
         return surplus

@@ -7,14 +7,16 @@ import numpy as np
 from opsda.grids.mesh import Mesh, Stencil
 from opsda.grids.sphere import east_north
 from opsda.obs.observations import QC, SURFACE_PLATFORMS, Observations, Variable
+from opsda.occultation.operators import predict_bending_angle, predict_refractivity
 from opsda.operators import _conventional, own
 from opsda.operators.barometer import predict_sea_level_pressure
+from opsda.operators.checked import checked_fields
 from opsda.operators.prediction import BuiltInOperator, Prediction
 from opsda.operators.screen_level import predict_screen_level
 from opsda.physics import GRAVITY, R_DRY, virtual_temperature
 from opsda.state.domain import Domain
-from opsda.state.ensemble import ATMOSPHERE, Ensemble, with_role
-from opsda.state.fields import FIELDS, SURFACE_PRESSURE, Role
+from opsda.state.ensemble import Ensemble, with_role
+from opsda.state.fields import SURFACE_PRESSURE, Role
 from opsda.support.arrays import Floats, Mask
 from opsda.support.errors import InputError
 
@@ -26,6 +28,8 @@ _ROUNDING = 1e-6
 
 FURTHER_OPERATORS: dict[Variable, BuiltInOperator] = {
     Variable.SEA_LEVEL_PRESSURE: predict_sea_level_pressure,
+    Variable.REFRACTIVITY: predict_refractivity,
+    Variable.BENDING_ANGLE: predict_bending_angle,
 }
 """For the standard variables that are not one of the model's own, and need more than a blend."""
 
@@ -125,7 +129,7 @@ class Operator:
         rows: Mask | slice = slice(None),
     ) -> Prediction:
         """With a field for `other`, that is interpolated whatever the rows' variable."""
-        fields = _checked_fields(self.domain, ensemble)
+        fields = checked_fields(self.domain, ensemble)
         absent = np.empty((0, 1, 1), fields["temperature"].dtype)
         variable, pressure = self.observations.variable[rows], pressure[rows]
         variable = np.minimum(variable, np.uint8(Variable.OTHER))
@@ -211,16 +215,3 @@ def _wind_weights(grid: Mesh, stencil: Stencil, observations: Observations) -> F
 
 def _surface_pressure(ensemble: Ensemble) -> Floats:
     return ensemble[SURFACE_PRESSURE.name]
-
-
-def _checked_fields(domain: Domain, ensemble: Ensemble) -> dict[str, Floats]:
-    """Checks each shape, since the kernel reads through raw pointers."""
-    fields = {name: ensemble[name] for name in ATMOSPHERE}
-    if (pressure := with_role(ensemble, Role.PRESSURE)) is not None:
-        fields[Role.PRESSURE] = pressure
-    for name, field in fields.items():
-        levels = 1 if FIELDS[name].at_surface else len(domain.levels)
-        if field.shape != (expected := (len(domain.grid), levels, ensemble.members)):
-            raise ValueError(f"{name} has shape {field.shape}, not {expected}")
-    dtype = np.result_type(*fields.values())
-    return {name: np.ascontiguousarray(field, dtype) for name, field in fields.items()}
