@@ -3,26 +3,43 @@ theme: readthedocs
 exclude_docs: "*.py"
 nav:
   - index.md
-  - Using it:
+  - Start here:
       - getting-started.md
       - demo.md
+      - how-it-works.md
+      - glossary.md
+  - Running it:
       - data-sources.md
+      - real-time.md
       - operating.md
+      - forecast.md
+      - products.md
+  - Observations:
+      - observations.md
+      - stations-table.md
+      - bufr.md
+      - occultation.md
+      - quality-control.md
+      - bias.md
+      - stations.md
+  - Judging and tuning:
       - verification.md
       - impact.md
-      - products.md
-  - Input:
-      - observations.md
-      - quality-control.md
-      - fields.md
+      - tuning.md
   - Your own system:
       - analyse.md
+      - wrf.md
+      - fv3.md
+      - mpas.md
+      - member-files.md
+      - fields.md
       - own-model.md
       - jcm.md
       - own-operator.md
       - cluster.md
       - python.md
   - Science:
+      - winter.md
       - methods.md
       - model.md
       - channel.md

@@ -4,6 +4,7 @@ import inspect
 import json
 import runpy
 import tarfile
+from importlib import import_module
 from pathlib import Path
 
 import click
@@ -13,6 +14,7 @@ import opsda
 from opsda.cycle.settings import Settings
 from opsda.cycle.settings.settings_file import presets
 from opsda.cycle.store.run import FORMAT, Run
+from opsda.support.moved import MOVED
 from opsda.support.settings import setting_names
 from opsda.support.times import stamp
 from support import runs
@@ -77,3 +79,50 @@ def test_a_stored_run_opens_whole_goes_on_and_gets_a_report(tmp_path, command, v
     )
     assert command("report", run.directory).status == 0
     assert "sonde" in (run.directory / "report" / "index.html").read_text("utf-8")
+
+
+RELEASED_IMPORTS = """
+opsda.additive add_noise
+opsda.arrays Floats
+opsda.blas one_blas_thread
+opsda.cli opsda
+opsda.cycle.create create_run require_room
+opsda.cycle.driver drive
+opsda.cycle.log Log
+opsda.cycle.run Run
+opsda.cycle.settings FIXED Settings
+opsda.cycle.states read_state
+opsda.cycle.statistics TRIMMED
+opsda.ensemble ATMOSPHERE Ensemble
+opsda.errors OpsdaError
+opsda.grids.remap conservative_weights
+opsda.grids.remap_cells Cells
+opsda.ingest.csv.write write_csv
+opsda.ingest.ioda.read read_feedback
+opsda.models.primitive.baroclinic baroclinic_state
+opsda.models.primitive.model PrimitiveModel
+opsda.models.qg.grid SHAPE to_ensemble
+opsda.models.qg.model Channel
+opsda.observations Variable
+opsda.seeds generator
+opsda.settings Section Tables resolve
+opsda.terminal table
+opsda.times HOUR stamp
+opsda.verify.twin.demo.run Score
+opsda.verify.twin.demo show
+opsda.verify.twin.errors error_and_spread
+opsda.verify.twin.nature nature_run
+opsda.verify.twin.network EVERYTHING Network
+opsda.verify.twin.weather jets
+"""
+
+
+def test_what_the_released_manual_and_examples_imported_is_still_there():
+    for line in RELEASED_IMPORTS.strip().splitlines():
+        module, *names = line.split()
+        exec(f"from {module} import {', '.join(names)}", {})
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_moved_module_is_the_same_under_both_names(old):
+    assert import_module(old) is import_module(MOVED[old])

@@ -40,6 +40,7 @@ class Step:
     """The next forecast starts from this very object."""
     feedback: Feedback
     inflation: Inflation
+    carried: Carried
 
 
 def cycle_in_memory(
@@ -52,6 +53,7 @@ def cycle_in_memory(
 ) -> Iterator[Step]:
     """Runs a cycle for each of `windows`, with the driver's screening and analysis, and its bits.
 
+    The model takes each analysis as it is, with no correction of its bias.
     Runs that share their observations can put them through `Screen.prepare` once, and say so.
     """
     rules, interval, carried = FilterRules(settings), settings.cycle.interval, Carried()
@@ -71,4 +73,4 @@ def cycle_in_memory(
                 Background(shared, observations, predicted), carried, rules
             )
         carried = analysis.carried
-        yield Step(background, predicted, ensemble, analysis.feedback, analysis.inflation)
+        yield Step(background, predicted, ensemble, analysis.feedback, analysis.inflation, carried)
