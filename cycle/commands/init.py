@@ -55,8 +55,10 @@ def init(
     tables = merge(_for_new_runs(kind), presets()[preset] if preset else {})
     settings = resolve(Settings, tables, f"preset {preset}" if preset else "--set", overrides)
 
+    from opsda.cycle.models.sea import renew_sea
     from opsda.cycle.start.any_model import make_start
     from opsda.cycle.start.create import create_run, require_room
+    from opsda.cycle.store.run import Run
     from opsda.support.blas import one_blas_thread
 
     require_room(directory)
@@ -68,7 +70,10 @@ def init(
     with progress_bar() as progress, one_blas_thread():
         progress("making the first ensemble", 0)
         start = make_start(sources, settings, directory)
-        domain, ensemble = start.domain, start.ensemble
+        ensemble = start.ensemble
+        domain, warnings = renew_sea(
+            Run(directory, settings), start.domain, ensemble.time, Log(None)
+        )
         # What the stored ensemble fixes is written out, so that no later default can change it.
         grid = set() if start.has_own_grid else {"ne", "levels"}
         fixed = {
@@ -84,6 +89,7 @@ def init(
     Log(directory).info(
         "init",
         *start.notes,
+        *warnings,
         f"{ensemble.members} members on {len(domain.grid):,} columns and {len(domain.levels)} "
         f"levels, at {iso(ensemble.time)}. The settings are in {directory / 'opsda.toml'}.",
         f"Put observations in {directory / 'incoming'}, "

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from opsda.cycle.start.surface import make_surface
+from opsda.cycle.start.surface import SurfaceReader
 from opsda.grids.cubed_sphere import CubedSphere
 from opsda.grids.mesh import Mesh
 from opsda.grids.vertical import HybridLevels
@@ -46,7 +46,7 @@ def first_ensemble(
     surface_geopotential: Floats | None = None,
     with_surface: bool = False,
 ) -> tuple[Domain, Ensemble, list[str]]:
-    """The model's domain, its ensemble at `start`, and notes of what was read, derived or assumed.
+    """Returns the model's domain, its ensemble at `start`, and notes of what was read or assumed.
 
     Without a `start`, the ensemble is at the latest valid time of the files. Without the
     model's own `surface_geopotential`, the orography comes from the files too. `with_surface`
@@ -71,8 +71,8 @@ def first_ensemble(
             profiles = analyses.profiles(states[index])
             if with_surface and index == 0:
                 fields = [field for file in files for field in file.fields]
-                ground = analyses.orographies[0]
-                surface = make_surface(fields, ground, domain, profiles, start, notes)
+                reader = SurfaceReader(fields, grid, start, notes)
+                surface = reader.surface(domain, analyses.orographies[0], profiles)
                 domain = replace(domain, surface=surface)
             if (top := profiles.pressure[:, 0].max()) > levels.a[0] + 1e5 * levels.b[0]:
                 notes.append(f"above {top / 100:.3g} hPa, a standard atmosphere takes over")
@@ -120,7 +120,8 @@ def _usable_states(files: list[FieldFile], notes: list[str]) -> list[State]:
     faults = {state: shortcoming(state) for state in aloft}
     if usable := [state for state in aloft if not faults[state]]:
         left_out = [f"{state} ({fault})" for state, fault in faults.items() if fault]
-        notes += [f"left out: {few(left_out)}"] * bool(left_out)
+        if left_out:
+            notes.append(f"left out: {few(left_out)}")
         return usable
     reasons = list(dict.fromkeys(faults.values()))
     why = (

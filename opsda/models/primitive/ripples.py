@@ -14,8 +14,8 @@ from opsda.models.primitive.levels import STANDARD_PRESSURE
 from opsda.support.arrays import Floats
 
 _STRENGTH = 0.8
-"""The share of the finest ripple that is removed in an hour at sea level. Over mountains it is up to
-twice as much, and it must stay below 2."""
+"""The share of the finest ripple that is removed in an hour at sea level. Over mountains it is
+up to twice as much, and it must stay below 2."""
 
 
 class RippleFilter:

@@ -47,6 +47,8 @@ cdef void absorb_sunlight(Column *column) noexcept nogil:
             ))
         )
         heat = unclouded * (total - taken) + tuning.cloud_heating * met * beam
+        if k == 0:  # it is heated at the mean rate of all the air above its base
+            heat *= air.thickness[0] / (air.pressure[0] + air.thickness[0] / 2)
         taken = total
         unclouded -= met * unclouded
         beam = unclouded * (1 - taken)

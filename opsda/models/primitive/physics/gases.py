@@ -24,7 +24,7 @@ BANDS = np.array(
         [0.0125, -0.0122, 407.3, 0, 0, 0, 0],
     ]
 )
-"""From the window to the core of CO₂'s band, as benchmarks/model_radiation.py fits them to RRTMG."""
+"""From the window to the core of CO₂'s band. benchmarks/model_radiation.py fits them to RRTMG."""
 
 
 def band_table() -> Records:

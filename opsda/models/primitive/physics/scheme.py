@@ -55,7 +55,7 @@ class FullPhysics:
         self._tuning = self._new_block(1, len(astuple(Tuning())))
         self._tuning[0] = np.array(astuple(Tuning()))[:, None]
         a, b = interfaces(domain.levels)
-        # The top level stands for all the air above it, and takes its ozone's heat.
+        # The top level stands for all the air above it, and has its ozone.
         boundaries = np.r_[0, (a + b * STANDARD_PRESSURE)[1:]]
         self._ozone = ozone_above(domain.grid.lat, boundaries).astype(np.float32)
 

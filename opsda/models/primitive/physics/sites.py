@@ -43,8 +43,9 @@ def sea_at(surface: Surface, lat: Floats, time: datetime) -> tuple[Floats, Float
 def site_table(domain: Domain, surface: Surface, time: datetime, seconds: float) -> Records:
     """Returns each column's `Site` for the `seconds` around `time`.
 
-    `sea` is the open water's share of the column. The `solid` rest is one slab, of which `frozen` is ice
-    of either kind and `floating` is sea ice. Albedo, roughness and wetness are the slab's.
+    `sea` is the open water's share of the column. The `solid` rest is one slab, of which
+    `frozen` is ice of either kind and `floating` is sea ice. Albedo, roughness and wetness are
+    the slab's.
     """
     lat, land = domain.grid.lat, surface.land
     temperature, ice = sea_at(surface, lat, time)

@@ -35,7 +35,7 @@ class Tuning:
     ice_cloud_albedo: float = 0.36
     cloud_heating: float = 0.2
     """What a cloud absorbs of the sunlight that it stops."""
-    ozone_heating: float = 1.05
+    ozone_heating: float = 1.1
     """A factor on the sunlight that ozone absorbs."""
     vapour_heating: float = 1.1
     """The same for vapour, whose weak lines and continuum the formula leaves out."""
