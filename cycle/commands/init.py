@@ -7,6 +7,7 @@ import click
 
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
+from opsda.cycle.settings.fetch import WITH_SECRETS
 from opsda.cycle.settings.products import NEW_RUN
 from opsda.cycle.settings.settings_file import presets
 from opsda.support.settings import Tables, merge, parse_overrides, resolve
@@ -66,7 +67,11 @@ def init(
         own_init(directory, sources, settings)
         return
     anchored = _anchored(settings, directory)
-    settings = resolve(Settings, merge(settings.model_dump(exclude_unset=True), anchored), "--set")
+    settings = resolve(
+        Settings,
+        merge(settings.model_dump(exclude_unset=True, context=WITH_SECRETS), anchored),
+        "--set",
+    )
     with progress_bar() as progress, one_blas_thread():
         progress("making the first ensemble", 0)
         start = make_start(sources, settings, directory)
@@ -82,7 +87,7 @@ def init(
             | {"members": ensemble.members},
             "model": settings.model.model_dump(include={"kind", *grid}),
         }
-        given = settings.model_dump(exclude_unset=True)
+        given = settings.model_dump(exclude_unset=True, context=WITH_SECRETS)
         settings = resolve(Settings, merge(given, fixed), "the analysis's time")
         progress("writing", 0.8)
         create_run(directory, settings, domain, ensemble, sources, start.restarts)
@@ -102,6 +107,7 @@ def _for_new_runs(kind: object) -> Tables:
     if kind == "soil":
         return {}
     tables: Tables = {"qc": {"buddy_check": True, "sea_level_fallback": True}}
+    tables["observations"] = {"occultation": {"use": "bending_angle"}}
     tables["products"] = NEW_RUN
     if kind == "primitive":
         tables["model"] = {"physics": "full"}

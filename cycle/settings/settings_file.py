@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 
+from opsda.cycle.settings.fetch import WITH_SECRETS
 from opsda.ingest.text import read_text
 from opsda.support.errors import InputError
 from opsda.support.settings import Section, Tables
@@ -53,12 +54,22 @@ def render(settings: Section) -> str:
 def _tables(section: Section, name: str) -> Iterator[str]:
     import tomlkit
 
-    values, inner = section.model_dump(), list[str]()
+    values, inner = section.model_dump(context=WITH_SECRETS), list[str]()
     if name:
         yield from [*_comment(section.__doc__), f"[{name}]", ""]
     for key, field in type(section).model_fields.items():
         if isinstance(getattr(section, key), Section):
             inner += _tables(getattr(section, key), f"{name}.{key}".lstrip("."))
+            continue
+        if (
+            isinstance(items := getattr(section, key), list)
+            and items
+            and isinstance(items[0], Section)
+        ):
+            inner += _comment(field.description)
+            for item in items:
+                given = item.model_dump(exclude_unset=True, exclude_none=True, context=WITH_SECRETS)
+                inner += [f"[[{name}.{key}]]", tomlkit.dumps(given)]
             continue
         yield from _comment(field.description)
         if values[key] is None:
