@@ -103,11 +103,14 @@ class SurfaceReader:
                 self._notes.append(f"land and sea from {mask.path.name}")
                 return land
         self._notes.append("the files give no land mask: land and sea follow built-in coastlines")
-        cells = land_mask()
+        mask_cells = land_mask()
+        # Blocks of cells, about 30 to a column, are quicker to average than the cells themselves.
+        side = next((n for n in (12, 6, 3, 2) if mask_cells.size > 30 * n**2 * len(self._grid)), 1)
+        cells = mask_cells.reshape(len(mask_cells) // side, side, -1, side).mean((1, 3))
         rows, columns = ((np.arange(size) + 0.5) / size for size in cells.shape)
         source = LatLonGrid(180 * rows - 90, 360 * columns)
         from_greenwich = np.roll(cells, len(columns) // 2, axis=1).ravel()
-        return Resampling.averaging(source, self._grid).scalar(from_greenwich.astype(float))
+        return Resampling.averaging(source, self._grid).scalar(from_greenwich)
 
     def _subgrid_height(self, orography: Field) -> Floats:
         ground, finer = np.maximum(orography.values(), 0), None
