@@ -21,6 +21,7 @@ from opsda.cycle.monitor.log import Log
 from opsda.cycle.store.run import Run, sha256
 from opsda.ingest.content import check_file
 from opsda.ingest.members.member_files import MemberFiles, dated_apart, usual_date
+from opsda.parallel import communicator
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats
@@ -60,6 +61,9 @@ class _Forecast:
         self.first = model.first_member + 1
         self.members = range(self.first, self.first + start.members)
         self.finished: dict[int, Attempt] = {}
+        members = model.run.settings.ensemble.members
+        self.is_shared = not model.scratch and 1 < communicator.size() <= members
+        """Whether every rank is here, each with some of the members."""
         self.usual: dict[datetime, datetime] = {}
         """For each hour, the date that the members' files give it."""
         self.rain_before: dict[int, Floats] = {}
@@ -222,24 +226,30 @@ class _Forecast:
 
     def _misdated(self) -> list[tuple[Attempt, str]]:
         """The tries that wrote a state of another time than the others did."""
-        found: dict[int, tuple[Attempt, str]] = {}
-        for time in self.times:
-            dates = {n: self._date(attempt, time) for n, attempt in self.finished.items()}
-            self.usual[time] = usual = usual_date(list(dates.values()), time)
-            for member, date in dates.items():
-                if date and date != usual and member not in found:
+        own = {n: [self._date(one, t) for t in self.times] for n, one in self.finished.items()}
+        everyone = list(own.values())
+        if self.is_shared:
+            parts = communicator.exchange([everyone] * communicator.size())
+            everyone = [dates for part in parts for dates in part]
+        for index, time in enumerate(self.times):
+            self.usual[time] = usual_date([dates[index] for dates in everyone], time)
+        found = []
+        for member, dates in own.items():
+            for time, date in zip(self.times, dates, strict=True):
+                if date and date != self.usual[time]:
                     attempt = self.finished[member]
                     name = self._output(attempt, time).relative_to(attempt.output)
-                    found[member] = attempt, f"wrote {name} {dated_apart(date, usual)}"
-        return list(found.values())
+                    found.append((attempt, f"wrote {name} {dated_apart(date, self.usual[time])}"))
+                    break
+        return found
 
     def _warn_of_offset(self) -> None:
-        if off := [time for time, date in self.usual.items() if date != time]:
+        off = [time for time, date in self.usual.items() if date != time]
+        if off and (self.first == 1 or not self.is_shared):
             self.log.warning(
                 "member",
-                f"members {self.first} to {self.members[-1]} date their state for {iso(off[0])} "
-                f"{iso(self.usual[off[0]])}; unless the model has a calendar of its own, it "
-                "writes the wrong hour",
+                f"the members' states for {iso(off[0])} are dated {iso(self.usual[off[0]])}; "
+                "unless the model has a calendar of its own, it writes the wrong hour",
             )
 
     def _give_up(self, attempt: Attempt, failure: str, sequel: str = "") -> None:

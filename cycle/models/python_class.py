@@ -59,6 +59,7 @@ class PythonModel:
         return own
 
     def forecast(self, start: Ensemble, times: Sequence[datetime]) -> Iterator[Ensemble]:
+        """Runs the user's class, and checks each ensemble that it yields."""
         # Copies both ways, so that a model may work in place.
         with self._blame("failed", OpsdaError):
             states = iter(self._model.forecast(start.copy(), list(times)))

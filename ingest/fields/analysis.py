@@ -42,13 +42,14 @@ class Analyses:
         self._resamplings: dict[Grid, Resampling] = {}
 
     def orography(self) -> Floats:
-        """The mean surface geopotential over each column's area."""
+        """Averages the surface geopotential over each column's area."""
         field = self.orographies[0]
         return Resampling.averaging(covering_grid(field, self.grid), self.grid).scalar(
             self._ground(field)
         )
 
     def profiles(self, state: State) -> Profiles:
+        """Puts a state on the mesh's columns, on its own levels, and derives what it lacks."""
         kind = level_kind(state)
         levels = sorted(
             {f.level for n in NEEDED for f in state.stack(n, kind)}, key=Level.usual_pressure

@@ -15,6 +15,8 @@ from opsda.support.errors import InputError
 
 @dataclass(frozen=True, order=True)
 class Level:
+    """Where in the vertical a field lies."""
+
     kind: str
     """One of pressure, hybrid, surface, sea_level, height (above ground), or the file's word."""
     value: float = 0.0
@@ -25,6 +27,7 @@ class Level:
 
     @staticmethod
     def at_pressure(pressure: float) -> "Level":
+        """Makes the level of a pressure in Pa."""
         # Rounding gives 0.7 hPa in single precision and 70 Pa the same level.
         pressure = float(f"{pressure:.6g}")
         return Level("pressure", pressure, pressure)
@@ -35,7 +38,7 @@ class Level:
         return self.kind in ("pressure", "hybrid")
 
     def usual_pressure(self) -> float:
-        """Of a level aloft, in Pa, where the surface is at 1000 hPa."""
+        """Gives the pressure of a level aloft, in Pa, where the surface is at 1000 hPa."""
         return self.a + 1e5 * self.b
 
     def __str__(self) -> str:
@@ -71,7 +74,7 @@ class Field:
     """Empty for a plain state; mean or spread of an ensemble; or another, such as max."""
 
     def values(self) -> Floats:
-        """(point,) in the grid's order, in double precision, with NaN where missing."""
+        """Reads (point,) in the grid's order, in double precision, with NaN where missing."""
         with np.errstate(all="ignore"):
             values = self.load()
         values[np.isinf(values)] = np.nan
@@ -88,6 +91,8 @@ class Field:
 
 @dataclass(frozen=True, eq=False)
 class FieldFile:
+    """A file's fields, and what could not be used or had to be assumed."""
+
     path: Path
     format: str
     fields: list[Field] = field(default_factory=list)

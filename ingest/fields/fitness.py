@@ -30,14 +30,14 @@ _PLAUSIBLE = {
 
 
 def level_kind(state: State) -> str:
-    """The kind of level to start from: the one with more of temperature and wind."""
+    """Chooses the kind of level to start from: the one with more of temperature and wind."""
     return max(
         ("pressure", "hybrid"), key=lambda kind: min(len(state.stack(n, kind)) for n in NEEDED)
     )
 
 
 def shortcoming(state: State) -> str | None:
-    """Why a model cannot start from this state, if it cannot."""
+    """Says why a model cannot start from this state, if it cannot."""
     kind = level_kind(state)
     absent = [n for n in NEEDED if not state.stack(n, "pressure") + state.stack(n, "hybrid")]
     if absent:
@@ -51,7 +51,7 @@ def shortcoming(state: State) -> str | None:
 
 
 def too_few(name: str, levels: list[Level]) -> str | None:
-    """`levels` are top first."""
+    """Says how a quantity's levels, top first, fall short of spanning the troposphere."""
     hpa = [level.usual_pressure() / 100 for level in levels]
     if len(hpa) >= MIN_LEVELS and hpa[0] <= HIGH_ENOUGH_HPA and hpa[-1] >= LOW_ENOUGH_HPA:
         return None
@@ -70,6 +70,7 @@ class Downward:
         self._above: tuple[Field, Mask] | None = None
 
     def read(self, field: Field) -> Floats:
+        """Reads the next level down, and refuses a gap that the ground does not explain."""
         values = _plausible(field)
         missing = np.isnan(values)
         if missing.all():
@@ -88,10 +89,12 @@ class Downward:
 
 
 def is_regional(mesh: Mesh) -> bool:
+    """Says whether a mesh leaves part of the globe out."""
     return bool(mesh.area.sum() < 0.95 * 4 * np.pi)
 
 
 def covering_grid(field: Field, mesh: Mesh) -> Grid:
+    """Gives a field's grid, or refuses one that does not cover the mesh."""
     if not field.grid.is_global and not field.grid.locate(mesh.lon, mesh.lat).found.all():
         advice = (
             "the whole mesh must lie in it" if is_regional(mesh) else "a global field is needed"
@@ -112,6 +115,7 @@ def _plausible(field: Field) -> Floats:
 
 
 def complete_values(field: Field) -> Floats:
+    """Reads a field, and refuses any value that is missing or impossible."""
     values = _plausible(field)
     if np.isnan(values).any():
         _refuse(field, np.isnan(values), "is missing (NaN)")

@@ -23,7 +23,7 @@ class Record:
     spans: tuple[Span, ...]
 
     def message(self, content: Bytes) -> bytes:
-        """A whole message with this field alone."""
+        """Builds a whole message with this field alone."""
         parts = [content[start:end] for start, end in self.spans]
         if self.edition == 1:
             return parts[0]
@@ -32,7 +32,7 @@ class Record:
 
 
 def find_start(content: Bytes, position: int = 0) -> int:
-    """Where the next message starts, or -1."""
+    """Finds where the next message starts, or gives -1."""
     while (position := content.find(b"GRIB", position)) >= 0:
         if content[position + 7 : position + 8] in (b"\1", b"\2", b""):
             break
@@ -41,6 +41,7 @@ def find_start(content: Bytes, position: int = 0) -> int:
 
 
 def records(content: Bytes, damage: list[str]) -> Iterator[Record]:
+    """Yields each field of each sound message, and adds the other messages to `damage`."""
     position = 0
     while (start := find_start(content, position)) >= 0:
         try:

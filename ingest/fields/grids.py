@@ -36,11 +36,12 @@ class Grid(ABC):
 
     @property
     @abstractmethod
-    def is_global(self) -> bool: ...
+    def is_global(self) -> bool:
+        """Whether it covers the globe."""
 
     @abstractmethod
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Stencil:
-        """The bilinear weights at these points."""
+        """Finds the bilinear weights at these points."""
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -81,6 +82,7 @@ class RowGrid(Grid):
 
     @cached_property
     def lat(self) -> Floats:
+        """(point,), degrees."""
         return np.repeat(self.latitudes, self.counts)
 
     @cached_property
@@ -91,6 +93,7 @@ class RowGrid(Grid):
 
     @property
     def is_global(self) -> bool:
+        """Whether it covers the globe."""
         return all(self._reaches_pole)
 
     @cached_property
@@ -101,6 +104,7 @@ class RowGrid(Grid):
         return edges
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Stencil:
+        """Finds the bilinear weights at these points."""
         lons, lats, valid = flat_positions(lon, lat)
         # Beyond the last row, a meridian runs over the pole to that row's far side.
         axis, rows = self.latitudes, np.arange(len(self.latitudes))
@@ -132,7 +136,7 @@ class LatLonGrid(RowGrid):
 
     @staticmethod
     def arrange(latitudes: Floats, longitudes: Floats) -> tuple["LatLonGrid", Ints, Ints]:
-        """The grid for axes in any order, and which stored rows and columns make it up."""
+        """Makes the grid for axes in any order, and says which stored rows and columns it has."""
         lats, rows = np.unique(np.clip(latitudes, -90, 90), return_index=True)
         lons, columns = np.unique(np.round(longitudes % 360, 6) % 360, return_index=True)
         if len(lats) < 2 or len(lons) < 2:
@@ -151,6 +155,7 @@ class LatLonGrid(RowGrid):
 
     @cached_property
     def lon(self) -> Floats:
+        """(point,), degrees."""
         return np.tile(self.longitudes % 360, self.shape[0])
 
     @cached_property
@@ -163,6 +168,7 @@ class LatLonGrid(RowGrid):
 
     @cached_property
     def area(self) -> Floats:
+        """(point,), steradians."""
         heights = np.diff(np.sin(np.radians(self.latitude_edges)))
         return np.outer(heights, np.radians(np.diff(self.longitude_edges))).ravel()
 
@@ -190,10 +196,12 @@ class ReducedGrid(RowGrid):
 
     @cached_property
     def lon(self) -> Floats:
+        """(point,), degrees."""
         return np.concatenate([np.arange(count) * 360 / count for count in self.counts])
 
     @cached_property
     def area(self) -> Floats:
+        """(point,), steradians."""
         bands = 2 * np.pi * np.diff(np.sin(np.radians(self.latitude_edges)))
         return np.repeat(bands / self.counts, self.counts)
 
@@ -220,18 +228,22 @@ class PointGrid(Grid):
 
     @property
     def lon(self) -> Floats:
+        """(point,), degrees."""
         return self._lon
 
     @property
     def lat(self) -> Floats:
+        """(point,), degrees."""
         return self._lat
 
     @cached_property
     def mesh(self) -> Mesh:
+        """The cells between the points."""
         return Mesh.from_points(self.lon, self.lat)
 
     @cached_property
     def area(self) -> Floats:
+        """(point,), steradians."""
         if self.corners is None:
             return self.mesh.area
         outline = unit_vectors(*self.corners)
@@ -239,28 +251,30 @@ class PointGrid(Grid):
 
     @property
     def is_global(self) -> bool:
+        """Whether it covers the globe."""
         return bool(self.mesh.area.sum() > 0.999 * 4 * np.pi)
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Stencil:
+        """Finds the bilinear weights at these points."""
         return self.mesh.locate(lon, lat)
 
 
 def reorder(values: Floats, rows: Ints, columns: Ints) -> Floats:
-    """These rows and columns of a rectangle, flat."""
+    """Picks these rows and columns of a rectangle, and flattens them."""
     if not np.array_equal(columns, np.arange(values.shape[1])):
         values = values.take(columns, axis=1)
     return values.take(rows, axis=0).ravel()
 
 
 def flat_positions(lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats, Mask]:
-    """Flat arrays, with zeros in place of what is no position, and which are positions."""
+    """Flattens positions, puts zeros for what is no position, and says which are."""
     lons, lats = (np.asarray(x, np.float64).ravel() for x in np.broadcast_arrays(lon, lat))
     valid = np.isfinite(lons) & (np.abs(lats) <= 90 + _EDGE)
     return np.where(valid, lons, 0), np.where(valid, lats, 0), valid
 
 
 def between(axis: Floats, x: Floats, margin: float) -> tuple[Ints, Floats, Mask]:
-    """The interval of a rising axis that holds each x, how far along it, and if there is one."""
+    """Finds the interval of a rising axis that holds each x, how far along, and if any does."""
     index = np.clip(np.searchsorted(axis, x, "right") - 1, 0, len(axis) - 2)
     share = np.clip((x - axis[index]) / (axis[index + 1] - axis[index]), 0, 1)
     return index, share, (x >= axis[0] - margin) & (x <= axis[-1] + margin)

@@ -23,11 +23,13 @@ class PointValues:
         self._winds: dict[Field, Floats] = {}
 
     def resampling(self, field: Field) -> Resampling:
+        """Gives the weights from a field's grid to the points."""
         if field.grid not in self._resamplings:
             self._resamplings[field.grid] = Resampling.bilinear(field.grid, self.lon, self.lat)
         return self._resamplings[field.grid]
 
     def of(self, field: Field) -> Floats:
+        """Interpolates a field to the points."""
         if field.name == "surface_pressure":
             # This power is linear in height, so the result holds at the interpolated orography.
             power = np.maximum(self._read(field), 0) ** LAPSE_EXPONENT
@@ -35,7 +37,7 @@ class PointValues:
         return self.resampling(field).scalar(self._read(field))
 
     def on_level(self, state: State, name: str, level: Level, pressure: Floats) -> Floats:
-        """`level` is one of `levels_of` this quantity, and is at `pressure`."""
+        """Samples a quantity on one of its `levels_of`, which is at `pressure`."""
         field = state.fields.get((name, level))
         if field is None:
             relative, air = (state.fields[n, level] for n in ("relative_humidity", "temperature"))
@@ -57,7 +59,7 @@ class PointValues:
 
 
 def levels_of(state: State, name: str) -> list[Level]:
-    """The levels at which this quantity and its pressure are known, top first."""
+    """Lists the levels at which this quantity and its pressure are known, top first."""
 
     def having(name: str, kind: str) -> list[Level]:
         return [field.level for field in state.stack(name, kind)]

@@ -31,9 +31,11 @@ class Projection:
             raise ValueError(f"an unknown map projection ({error})") from None
 
     def to_map(self, lon: Any, lat: Any) -> tuple[Any, Any]:
+        """Projects degrees onto the map."""
         return self._transformer.transform(lon, lat)
 
     def to_degrees(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Finds the longitude and latitude of places on the map."""
         return self._transformer.transform(x, y, direction="INVERSE")
 
 
@@ -63,14 +65,17 @@ class ProjectedGrid(Grid):
 
     @property
     def lon(self) -> Floats:
+        """(point,), degrees."""
         return self._centres[0] % 360
 
     @property
     def lat(self) -> Floats:
+        """(point,), degrees."""
         return self._centres[1]
 
     @property
     def is_global(self) -> bool:
+        """Whether it covers the globe."""
         return False
 
     def _across(self, dx: float, dy: float) -> Floats:
@@ -78,6 +83,7 @@ class ProjectedGrid(Grid):
 
     @cached_property
     def area(self) -> Floats:
+        """(point,), steradians."""
         return np.linalg.norm(np.cross(self._across(0.5, 0), self._across(0, 0.5)), axis=-1)
 
     @cached_property
@@ -88,6 +94,7 @@ class ProjectedGrid(Grid):
         return np.arctan2(np.vecdot(along, north), np.vecdot(along, east))
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Stencil:
+        """Finds the bilinear weights at these points."""
         lons, lats, found = flat_positions(lon, lat)
         x, y = np.nan_to_num(self.projection.to_map(lons, lats), nan=1e30, posinf=1e30, neginf=1e30)
         margin = 1e-3 * (self.x[1] - self.x[0])

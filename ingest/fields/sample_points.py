@@ -34,14 +34,14 @@ def sample_points(settings: GriddedSettings, directory: Path) -> tuple[Floats, F
 
 
 def even_points(spacing: float) -> tuple[Floats, Floats]:
-    """A Fibonacci lattice, in which each point stands for `spacing` squared, in m."""
+    """Makes a Fibonacci lattice, in which each point stands for `spacing` squared, in m."""
     count = round(4 * np.pi * (EARTH_RADIUS / spacing) ** 2)
     index = np.arange(count)
     return index * _GOLDEN_ANGLE % 360, np.degrees(np.arcsin((2 * index + 1) / count - 1))
 
 
 def read_points(path: Path) -> tuple[Floats, Floats]:
-    """A table with columns lat and lon. Other columns, and lines above the header, are ignored."""
+    """Reads a table with columns lat and lon. Other columns, and lines above them, are ignored."""
     lines = read_text(path).split("\n")
     start, separator, columns = _header(path, lines)
     width, points = len(_cells(lines[start], separator)), []

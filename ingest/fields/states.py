@@ -21,11 +21,11 @@ class State:
     fields: dict[tuple[str, Level], Field] = field(default_factory=dict)
 
     def single(self, name: str) -> Field | None:
-        """A quantity that has one level, such as surface_pressure."""
+        """Finds a quantity that has one level, such as surface_pressure."""
         return next((field for field in self.fields.values() if field.name == name), None)
 
     def stack(self, name: str, kind: str) -> list[Field]:
-        """A quantity on its pressure or hybrid levels, top first."""
+        """Lists a quantity on its pressure or hybrid levels, top first."""
         found = [f for f in self.fields.values() if (f.name, f.level.kind) == (name, kind)]
         return sorted(found, key=lambda field: field.level.usual_pressure())
 

@@ -14,7 +14,7 @@ its border, and inside it."""
 
 
 def tessellate(vectors: Floats) -> tuple[Ints, Floats]:
-    """Cells (n, 4) that tile the region that the points cover, and each point's area.
+    """Finds cells (n, 4) that tile the region that the points cover, and each point's area.
 
     Delaunay triangles are joined in pairs wherever they make a well-shaped quadrilateral.
     """
@@ -23,7 +23,7 @@ def tessellate(vectors: Floats) -> tuple[Ints, Floats]:
 
 
 def column_areas(cells: Ints, vectors: Floats) -> Floats:
-    """Each cell's area, shared equally among its corners."""
+    """Shares each cell's area equally among its corners."""
     a, b, c, d = np.moveaxis(vectors[cells], 1, 0)
     is_triangle = cells[:, 2] == cells[:, 3]
     share = (triangle_area(a, b, c) + triangle_area(a, c, d)) / (4 - is_triangle)
@@ -32,7 +32,7 @@ def column_areas(cells: Ints, vectors: Floats) -> Floats:
 
 
 def cells_of_faces(faces: Ints, vectors: Floats) -> Ints:
-    """Cells for columns at the corners of convex polygons, whose rows are padded with -1."""
+    """Makes cells for columns at the corners of convex polygons, whose rows are padded with -1."""
     fans = [faces[:, [0, i, i + 1]] for i in range(1, faces.shape[1] - 1)]
     triangles = np.vstack(fans)
     whole = (triangles >= 0).all(axis=1) & (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
@@ -40,7 +40,7 @@ def cells_of_faces(faces: Ints, vectors: Floats) -> Ints:
 
 
 def cells_between(faces: Ints, vectors: Floats) -> Ints:
-    """Cells for columns at the centres of polygons. They join only polygons that touch."""
+    """Makes cells for columns at the centres of polygons. They join only polygons that touch."""
     triangles = _triangulate(vectors)
     own, following = faces[triangles], faces[np.roll(triangles, 1, axis=1)]
     touch = ((own[..., None] == following[:, :, None]) & (own[..., None] >= 0)).any(axis=(2, 3))
@@ -49,7 +49,7 @@ def cells_between(faces: Ints, vectors: Floats) -> Ints:
 
 
 def neighbours(cells: Ints) -> Ints:
-    """The cell across each edge, or -1. Edge i runs from corner i to the next."""
+    """Finds the cell across each edge, or -1. Edge i runs from corner i to the next."""
     twin = _twin_edges(cells)
     return np.where(twin < 0, -1, twin // cells.shape[1]).astype(np.int32).reshape(cells.shape)
 

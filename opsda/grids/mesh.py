@@ -27,7 +27,7 @@ class Stencil:
     """(n,). False outside a regional mesh, and for a position that is not on the sphere."""
 
     def interpolate(self, field: ArrayLike) -> Floats:
-        """(column, ...) -> (n, ...), with NaN where the point was not found."""
+        """Interpolates (column, ...) to (n, ...), with NaN where the point was not found."""
         values = np.asanyarray(field)
         values = np.ma.filled(values.astype(np.result_type(values, np.float32), copy=False), np.nan)
         if values.ndim == 0 or len(values) <= self.nodes.max(initial=-1):
@@ -55,7 +55,7 @@ class Mesh:
 
     @staticmethod
     def from_points(lon: ArrayLike, lat: ArrayLike) -> "Mesh":
-        """Any model's columns, in degrees, with their connectivity unknown."""
+        """Makes a mesh of any model's columns, in degrees, by triangulation."""
         lons, lats = checked_positions(lon, lat)
         return Mesh(lons, lats, *connectivity.tessellate(unit_vectors(lons, lats)))
 
@@ -63,7 +63,7 @@ class Mesh:
         return len(self.lon)
 
     def is_at(self, lon: Floats, lat: Floats) -> bool:
-        """Whether these are its columns in its order, to about 100 m."""
+        """Says whether these are its columns in its order, to about 100 m."""
         return len(lon) == len(self) and np.allclose(unit_vectors(lon, lat), self.vectors, 0, 2e-5)
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Stencil:
@@ -103,6 +103,7 @@ class Mesh:
 
 
 def checked_positions(lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+    """Flattens positions, and refuses any that is not on the sphere."""
     lons, lats = _positions(lon, lat)
     bad = np.flatnonzero(~_on_sphere(lons, lats))
     if len(bad):

@@ -24,7 +24,7 @@ _BRIDGE = 1e-3
 
 
 def conservative_weights(source: Cells, target: Cells, cache: Path | None = None) -> Any:
-    """Sparse (target, source). No weight is negative, and each row sums to one or is empty.
+    """Computes sparse weights (target, source). None is negative, and a row sums to one or none.
 
     Between global grids, the integral with each grid's own `area` is kept to round-off.
     `cache` is a folder. It only saves time, so a damaged or read-only one is no error.

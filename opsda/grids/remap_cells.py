@@ -29,6 +29,7 @@ class Cells:
 
     @classmethod
     def of(cls, mesh: Mesh) -> Self:
+        """Gives the cells of a mesh."""
         return cls(mesh.lon, mesh.lat, mesh.area, mesh.locate)
 
     def __len__(self) -> int:
@@ -36,6 +37,7 @@ class Cells:
 
     @property
     def is_global(self) -> bool:
+        """Whether they cover the globe."""
         return bool(abs(self.area.sum() / (4 * np.pi) - 1) < 1e-6)
 
     @property
@@ -45,12 +47,13 @@ class Cells:
 
     @cached_property
     def key(self) -> str:
+        """Names these cells in a cache of weights."""
         parts = np.concatenate([self.lon, self.lat, self.area], dtype=np.float64)
         return hashlib.sha256(parts.tobytes()).hexdigest()[:16]
 
 
 def extent(lon: Floats, lat: Floats) -> tuple[float, float, float, float]:
-    """West, east, south and north of a box around these points. East is the larger number."""
+    """Finds west, east, south and north of a box around these points. East is the larger."""
     lons = np.unique(lon % 360)
     gaps = np.diff(lons, append=lons[0] + 360)
     south, north = float(lat.min()), float(lat.max())
@@ -61,7 +64,7 @@ def extent(lon: Floats, lat: Floats) -> tuple[float, float, float, float]:
 
 
 def overlaps(first: Cells, second: Cells) -> tuple[Any, Floats, Floats]:
-    """Sparse (first, second), in steradians, summed over a lattice much finer than the cells.
+    """Measures sparse (first, second) in steradians, on a lattice much finer than the cells.
 
     The lattice includes the edges of rectangular grids, so between two of those it is exact.
     Also gives the whole area that the lattice finds in each cell of either grid.

@@ -21,17 +21,18 @@ class HybridLevels:
 
     @classmethod
     def from_interfaces(cls, a: Floats, b: Floats) -> Self:
+        """Makes levels halfway between the boundaries that have these coefficients."""
         return cls((a[1:] + a[:-1]) / 2, (b[1:] + b[:-1]) / 2, a, b)
 
     def __len__(self) -> int:
         return len(self.a)
 
     def matches(self, other: "HybridLevels") -> bool:
-        """Whether they are the same levels, to single precision."""
+        """Says whether they are the same levels, to single precision."""
         return len(self) == len(other) and bool(
             np.allclose(self.a, other.a, 1e-5, 1e-2) and np.allclose(self.b, other.b, 1e-5, 1e-7)
         )
 
     def pressure(self, surface_pressure: Floats) -> Floats:
-        """(column, 1, member) -> (column, level, member)."""
+        """Computes (column, level, member) from a surface pressure on (column, 1, member)."""
         return self.a[:, np.newaxis] + self.b[:, np.newaxis] * surface_pressure

@@ -233,8 +233,12 @@ def test_one_file_starts_a_run(command, tmp_path, request, analysis):
 
 
 @needs_mpi
-def test_each_rank_runs_its_own_members(run):
-    misbehave(run, '[ -z "$OMPI_COMM_WORLD_RANK$PMI_RANK" ] && [ $member != 4 ] || exit 1')
+def test_each_rank_runs_its_own_members(run, tmp_path):
+    # Member 4 writes another date. Its own rank has only one other member to set against it.
+    (tmp_path / "late").mkdir()
+    [late] = write_members(tmp_path / "late", regional_domain(), 1, START + 9 * HOUR)[1]
+    alone = '[ -z "$OMPI_COMM_WORLD_RANK$PMI_RANK" ] || exit 1'
+    misbehave(run, f"{alone}; [ $member = 4 ] && input={late}")
     done = mpiexec(2, "cycle", run.directory, "--until", SECOND, "--set=model.retries=0")
     assert (done.returncode, calls(run)) == (0, [1, 1, 2, 2, 3, 3, 4, 4]), done.stderr
     assert [history(run, SECOND, member) for member in (1, 2, 3, 4)] == ["11", "22", "33", "11"]
@@ -242,7 +246,7 @@ def test_each_rank_runs_its_own_members(run):
 
 def test_a_member_of_another_hour_fails_and_a_shared_offset_is_warned_of(run, cycle, tmp_path):
     outcome = cycle(FIRST)  # the model leaves the date as it was
-    assert "members 1 to 4 date their state for 2011-07-25T06:00:00Z 2011-07-25T00" in outcome.err
+    assert "states for 2011-07-25T06:00:00Z are dated 2011-07-25T00:00:00Z" in outcome.err
     (tmp_path / "late").mkdir()
     [late] = write_members(tmp_path / "late", regional_domain(), 1, START + 9 * HOUR)[1]
     misbehave(run, f"[ $member = 3 ] && input={late}")
