@@ -24,7 +24,7 @@ def open_fields(path: Path) -> Iterator[FieldFile]:
 
     A file without any usable field is an InputError that says why.
     """
-    if path.is_dir() and any(path.glob("*fv_core.res.tile?.nc")):
+    if is_restart(path):
         from opsda.ingest.fields.models import model_fields
 
         yield model_fields(path, path)
@@ -49,6 +49,11 @@ def open_fields(path: Path) -> Iterator[FieldFile]:
                 raise InputError(f"{path}: no usable field in this {file.format} file: {why}")
             file.fields.extend(list(_true_winds(file)))
             yield file
+
+
+def is_restart(path: Path) -> bool:
+    """Says whether a path is a folder with a restart of FV3, which counts as one file."""
+    return path.is_dir() and any(path.glob("*fv_core.res.tile?.nc"))
 
 
 def few(texts: list[str], separator: str = "; ") -> str:

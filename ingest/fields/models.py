@@ -1,5 +1,6 @@
 """The files of WRF, FV3 and MPAS as fields on pressure levels, for scores and outside analyses."""
 
+from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache, partial
 from pathlib import Path
@@ -10,12 +11,15 @@ import numpy as np
 from opsda.ingest.fields.field import SEA_LEVEL, SURFACE, Field, FieldFile, Level
 from opsda.ingest.fields.grids import PointGrid
 from opsda.ingest.members.member_files import MemberFiles, Source, times_in
-from opsda.ingest.members.settings import FileSettings
+from opsda.ingest.members.settings import OWN_NAMES, FileSettings
 from opsda.operators.pressure_levels import to_pressure_levels
 from opsda.operators.sea_level import sea_level_pressure
 from opsda.physics import GRAVITY
+from opsda.state.domain import Domain
+from opsda.state.ensemble import Ensemble
 from opsda.state.fields import REQUIRED
 from opsda.support.arrays import Floats
+from opsda.support.errors import InputError
 
 _HECTOPASCALS = (
     *(1, 2, 3, 5, 7, 10, 20, 30, 50, 70),
@@ -65,3 +69,23 @@ def model_fields(path: Path, source: Source) -> FieldFile:
             reader = partial(load, files, time, held, number)
             file.fields.append(Field(path, name, level, grid, reader, time))
     return file
+
+
+def state_on(domain: Domain, path: Path, time: datetime) -> Ensemble | None:
+    """Reads a model's own file without any interpolation, if it lies on that domain."""
+    try:
+        files = MemberFiles.like(path, time, FileSettings())
+    except InputError:
+        return None
+    if files.settings.preset not in OWN_NAMES or replace(files, domain=domain).difference(
+        path, time
+    ):
+        return None
+    own = files.domain  # whose levels are only typical ones, if the model has a field of pressure
+    typical = [levels.a + 1e5 * levels.b for levels in (own.levels, domain.levels)]
+    if not np.allclose(typical[0], typical[1], rtol=0.02):
+        return None
+    if not np.allclose(own.surface_geopotential, domain.surface_geopotential, atol=1):
+        return None
+    state = files.read_all([path], time)
+    return Ensemble(time, {record.name: state[record.name] for record in REQUIRED})

@@ -13,6 +13,9 @@ from opsda.cycle.monitor.log import Log
 from opsda.cycle.store.run import ANALYSIS, BACKGROUND, Run
 from opsda.cycle.store.states import read_state
 from opsda.ingest.fields.files import open_fields
+from opsda.ingest.fields.models import state_on
+from opsda.ingest.members.member_files import MemberFiles
+from opsda.ingest.members.settings import FileSettings
 from opsda.support.errors import DamagedRunError
 from opsda.support.times import HOUR, parse_time
 from support import wrf
@@ -133,3 +136,14 @@ def test_the_manuals_commands_analyse_and_make_a_run(model, data, tmp_path, comm
         assert outcome.status == 0, outcome.err
     assert (tmp_path / "analysis/feedback.nc").exists()
     assert Run.open(tmp_path / "run").settings.ensemble.members > 1
+
+
+def test_a_state_on_the_same_domain_is_not_interpolated(data, tmp_path):
+    first, second = wrf.members(tmp_path, (0, 1))
+    time = parse_time("2020010106")
+    domain = MemberFiles.like(first, time, FileSettings()).domain
+    ours = state_on(domain, second, time)["temperature"][7 * 17 + 8, ::-1, 0]
+    np.testing.assert_allclose(ours, wrf.temperature(wrf.state(member=1))[:, 7, 8], atol=1e-3)
+    wrf.write(second, wrf.state(centre=(-61, 45)))
+    assert state_on(domain, second, time) is None
+    assert state_on(domain, data / "fields/gfs-2011101100.grib2", time) is None
