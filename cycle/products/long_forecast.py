@@ -1,21 +1,20 @@
-"""The forecast behind products: the run's model, less the error that the cycle has learned."""
+"""The forecast behind products: the run's model, corrected as the next background will be."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 
-import numpy as np
-
-from opsda.cycle.carried.model_bias import Correction, ModelBias, corrected
+from opsda.cycle.carried.model_bias import ModelBias, corrected
 from opsda.cycle.models.forecasts import Forecast
 from opsda.state.ensemble import Ensemble
 
 
 @dataclass(frozen=True, eq=False)
 class LongForecast:
-    """A `Source` of members. Each state gets the correction that a background of its hour gets.
+    """A `Source` of members. The learned bias is taken out only up to the next analysis.
 
-    That is the model's error after one interval, so it does not grow with the lead.
+    It is the error of the first interval, much of it from the start itself. At later leads it
+    has the wrong sign as often as the right one.
     """
 
     forecast: Forecast
@@ -29,21 +28,10 @@ class LongForecast:
 
     def read(self, members: range, times: Sequence[datetime]) -> Iterator[Ensemble]:
         """Forecasts those members to each of the times."""
-        states = self.forecast.read(members, times)
-        if not (bias := self.bias):
-            return states
+        return map(self._corrected, self.forecast.read(members, times))
+
+    def _corrected(self, state: Ensemble) -> Ensemble:
         interval = self.forecast.run.settings.cycle.interval
-        return (corrected(s, correction_at(bias, self.start, s.time, interval)) for s in states)
-
-
-def correction_at(
-    bias: ModelBias, start: datetime, time: datetime, interval: timedelta
-) -> Correction:
-    """Interpolates between the hours of the analyses, from no correction at the start."""
-    count, rest = divmod(time - start, interval)
-    before, weight = start + count * interval, rest / interval
-    total: Correction = {}
-    for when, share in (before, 1 - weight if count else 0), (before + interval, weight):
-        for name, values in bias.by_hour.get(when.hour, {}).items():
-            total[name] = total.get(name, 0) + np.float32(share) * values
-    return total
+        if not self.bias or state.time > self.start + interval:
+            return state
+        return corrected(state, self.bias.correction(state.time, self.start + interval, interval))

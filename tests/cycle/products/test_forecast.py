@@ -1,7 +1,7 @@
 import csv
 import re
-from datetime import timedelta
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import netCDF4
 import numpy as np
@@ -10,10 +10,11 @@ import xarray
 
 from opsda.cycle.carried.model_bias import ModelBias
 from opsda.cycle.products.idle import idle_forecast_leads
-from opsda.cycle.products.long_forecast import correction_at
+from opsda.cycle.products.long_forecast import LongForecast
 from opsda.cycle.products.series import Series
 from opsda.cycle.store import lock
 from opsda.cycle.store.run import Run
+from opsda.state.ensemble import Ensemble
 from opsda.support.times import HOUR, stamp
 from support import runs
 from support.external import command_run
@@ -236,8 +237,11 @@ def test_forecast_leads_that_can_do_nothing_say_so(run):
     assert said(longer) == said(longer, until=runs.at(6)) == said(ended) == ""
 
 
-def test_the_learned_correction_starts_from_nothing_and_follows_the_hour():
-    bias = ModelBias({hour: {"x": np.array(1.0 + hour)} for hour in (0, 6, 12, 18)})
-    times = [runs.START + timedelta(hours=hours) for hours in (3, 6, 9, 48)]
-    found = [correction_at(bias, runs.START, time, 6 * HOUR)["x"] for time in times]
-    assert found == [3.5, 7, 10, 1]
+def test_the_learned_correction_grows_through_the_first_interval_and_then_ends(run):
+    def read(members, times):
+        return (Ensemble(time, {"x": np.zeros((1, 1, 1))}) for time in times)
+
+    bias = ModelBias({hour: {"x": np.array(2.0 + hour)} for hour in (0, 6, 12, 18)})
+    source = LongForecast(SimpleNamespace(run=run, read=read), runs.START, bias)
+    states = source.read(range(1), [runs.START + hours * HOUR for hours in (3, 6, 12)])
+    assert [state["x"].item() for state in states] == [4, 8, 0]
