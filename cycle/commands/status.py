@@ -54,7 +54,8 @@ def screen(found: Status) -> Iterator[str]:
         if parse_time(found["time"]) - parse_time(found["next_due"]) > LONG_AGO:
             yield "            for a past period, set cycle.end or give opsda cycle --until TIME"
     if empty := found["cycles_without_data"]:
-        yield f"no data     no observation was used in the last {plural(empty, 'cycle')}"
+        last = "cycle" if empty == 1 else plural(empty, "cycle")
+        yield f"no data     no observation was used in the last {last}"
     if found["state"] == "no-spread":
         yield "no spread   the members are all the same, so no observation can change them"
     free, needed = found["disk_free_bytes"] / 1e6, found["disk_needed_bytes"] / 1e6
