@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from opsda.cycle.carried.states import Carried
 from opsda.cycle.models.forecasts import Forecast
 from opsda.cycle.monitor.log import Log
-from opsda.cycle.products.long_forecast import LongForecast
 from opsda.cycle.store.run import ANALYSIS, BACKGROUND, Run
 from opsda.cycle.store.states import read_state
 from opsda.operators.sea_level import sea_level_pressure
@@ -137,5 +135,4 @@ def _forecast_mean(
             shutil.copyfile(run.file(start, f"{Path(kind).stem}_mean.nc"), folder / kind)
         yield read_state(folder / ANALYSIS)[1]
         model = Forecast(run, domain, folder / ANALYSIS, Log(None, echo=False))
-        source = LongForecast(model, start, Carried.of_cycle(run, start, domain).model_bias)
-        yield from source.read(range(1), [start + lead for lead in leads])
+        yield from model.read(range(1), [start + lead for lead in leads])
