@@ -40,6 +40,8 @@ def own_model(member: Any) -> str | None:
     """Finds the preset of an open member, if its model has an adapter of its own."""
     if isinstance(member, Restart):
         return "fv3"
+    if has_fields(member, FileSettings(preset="cam-se")):
+        return None  # it has been converted, and keeps some of what its model wrote
     return "wrf" if is_wrf(member) else "mpas" if is_mpas(member) else None
 
 

@@ -8,7 +8,7 @@ from opsda.support.settings import ListOf, Name, Section
 
 OWN_NAMES = "wrf", "fv3", "mpas"
 """The presets whose adapters know every name."""
-_NO_NAMES = "preset", "boundary"
+_NO_NAMES = "preset", "boundary", "time"
 
 
 def _variable(holding: str) -> Any:
