@@ -21,11 +21,16 @@ class Source(Protocol):
     """A mesh, or the grid of a field file."""
 
     @property
-    def lon(self) -> Floats: ...
+    def lon(self) -> Floats:
+        """Each point's longitude, in degrees."""
+
     @property
-    def lat(self) -> Floats: ...
+    def lat(self) -> Floats:
+        """Each point's latitude, in degrees."""
+
     def __len__(self) -> int: ...
-    def locate(self, lon: ArrayLike, lat: ArrayLike) -> Stencil: ...
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> Stencil:
+        """Finds the points around each place, with their weights."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,7 @@ class Resampling:
 
     @classmethod
     def bilinear(cls, source: Source, lon: Floats, lat: Floats) -> Self:
+        """Makes one that interpolates between the points around each place."""
         stencil = source.locate(lon, lat)
         kept = stencil.weights > _ROUND_OFF
         entries = stencil.weights[kept], (np.nonzero(kept)[0], stencil.nodes[kept])

@@ -74,6 +74,7 @@ class FileState(State):
         self.pressures = None if movable else sorted(self._by_pressure, reverse=True)
 
     def level(self, pressure: float) -> Layers:
+        """Reads the fields at a pressure, or interpolates them there from hybrid levels."""
         if pressure == NO_LEVEL:
             return self._read(key for key in self._fields if not key[1].is_aloft)
         if self.pressures is None:
@@ -92,6 +93,7 @@ class FileState(State):
         return {name: np.where(buried, np.nan, values) for name, values in layers.items()}
 
     def members(self, name: str, pressure: float) -> Floats | None:
+        """Reads each member's field, if the files have several on that level."""
         wanted = self._by_pressure.get(pressure) if self.pressures else None
         for (variable, level), group in self._fields.items():
             if variable == name and (level == wanted if pressure else not level.is_aloft):
@@ -102,6 +104,7 @@ class FileState(State):
         return None
 
     def probability(self, event: Threshold) -> Floats | None:
+        """Reads the event's probability, if the file is a product that has it."""
         stated = self._probabilities.get(event.name)
         return self._values(stated) if stated else None
 

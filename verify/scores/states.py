@@ -100,6 +100,7 @@ class ModelState(State):
         self._state = replace(ensemble, fields=fields)
 
     def prepare(self, pressures: Sequence[float]) -> None:
+        """Interpolates to all these pressures at once."""
         if not (wanted := [pressure for pressure in pressures if pressure not in self._levels]):
             return
         fields = to_pressure_levels(self.domain, self._state, wanted).fields
@@ -112,13 +113,16 @@ class ModelState(State):
             self._levels[pressure] = {name: values[index] for name, values in rows.items()}
 
     def level(self, pressure: float) -> Layers:
+        """Gives the fields at a pressure, interpolated in ln p."""
         self.prepare([pressure])
         return self._levels[pressure]
 
     def air_temperature(self) -> Floats:
+        """Gives the lowest level's temperature."""
         return self._state["temperature"][:, -1, 0]
 
     def diagnosed(self, pressure: float, names: Collection[str]) -> Layers:
+        """Computes sea-level pressure and vorticity too, if they are named."""
         found = super().diagnosed(pressure, names)
         if pressure == NO_LEVEL and SEA_LEVEL_PRESSURE in names:
             reduced = sea_level_pressure(self.domain, self._state)[:, 0, 0]
@@ -141,12 +145,15 @@ class Interpolated(State):
         self.ground = None if state.ground is None else onto.scalar(state.ground)
 
     def prepare(self, pressures: Sequence[float]) -> None:
+        """Announces the levels to the state."""
         self._state.prepare(pressures)
 
     def level(self, pressure: float) -> Layers:
+        """Gives the state's fields there, on the product's grid."""
         return self._moved(self._state.level(pressure))
 
     def diagnosed(self, pressure: float, names: Collection[str]) -> Layers:
+        """Computes the fields on the state's own grid, and then interpolates them."""
         return self._moved(self._state.diagnosed(pressure, names))
 
     def _moved(self, layers: Layers) -> Layers:

@@ -125,7 +125,8 @@ def _on_localization(tuning: Tuning) -> str:
     )
     if abs(np.log(suited / used)) <= 2 * np.log(_CLOSE):
         return f"{text} That is about right."
-    way = "wider" if suited > used else "narrower"
+    between = float(f"{np.sqrt(suited * used):.2g}")
     return (
-        f"{text} Try a {way} localization.horizontal_km, and check it with opsda verify --compare."
+        f"{text} Go part of the way: try localization.horizontal_km = {between:g}, and check it "
+        "with opsda verify --compare."
     )

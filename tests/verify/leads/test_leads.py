@@ -25,7 +25,7 @@ WARMTH = {"variable": "temperature", "pressure": 500e2, "region": "global"}
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     """Five cycles, each with forecasts. The first two starts have been verified at both leads."""
-    fine = "products.resolution_degrees=5", "verify.spin_up=0"
+    fine = "products.resolution_degrees=10", "verify.spin_up=0"
     return cycled_run(tmp_path_factory.mktemp("leads") / "run", 5, *FORECASTS, *fine)
 
 
@@ -126,9 +126,8 @@ def test_a_forecast_outlives_keep_until_it_is_scored(run, verified, monkeypatch)
 
 
 def test_the_members_and_the_published_probabilities_are_what_is_scored(verified, tmp_path):
-    run = cycled_run(
-        tmp_path / "run", 2, *FORECASTS, "products.members=true", "products.fields=all"
-    )
+    settings = "products.members=true", "products.fields=all", "products.forecast_leads=6h"
+    run = cycled_run(tmp_path / "run", 2, *FORECASTS, *settings, "products.forecast_hours=6")
     start, end = (run.folder(at(n)) / "products" for n in (1, 2))
     with netCDF4.Dataset(start / "forecast_006h_members.nc") as file:
         members = np.squeeze(file["temperature"][:])[:, 1].astype(float)

@@ -49,7 +49,8 @@ def test_two_rounds_find_errors_that_were_wrong_by_a_factor_of_two(tuned, tmp_pa
     for name in "first", "second":
         (tmp_path / f"{name}.toml").write_text(table)
         settings = f"observations.error_table=../{name}.toml", "observations.replace_errors=true"
-        run = cycled_run(tmp_path / name, 6, *settings)
+        settings += "model.physics=simple", "verify.spin_up=0"
+        run = cycled_run(tmp_path / name, 4, *settings)
         before, found = fingerprint(run.directory), tuned(run.directory)
         table = (tmp_path / "tuned.toml").read_text()
     assert len(found["errors"]) == 7
@@ -95,6 +96,15 @@ def test_the_tails_that_the_background_check_cut_off_count_but_gross_errors_do_n
     part["qc"] = np.where(np.abs(part["ombg"]) > 350, "background_check", "ok")
     add_cycle(empty_run(tmp_path / "run"), 1, part)
     assert one(tuned(tmp_path / "run")["errors"])["tuned"] == pytest.approx(200, rel=0.03)
+
+
+def test_an_occultation_s_error_is_tuned_as_a_share_of_its_value(tuned, command, tmp_path):
+    ray = {"platform": "gnssro", "variable": "bending_angle", "pressure": 100e2}
+    value = np.geomspace(1e-3, 1e-2, 2000)
+    add_cycle(empty_run(tmp_path), 1, values(2000, 0.03 * value, 0.01 * value, value=value, **ray))
+    tuned(tmp_path)
+    assert errors_of(tmp_path / "tuned.toml", value=0.02, **ray) == pytest.approx(6e-4, rel=0.05)
+    assert command("tune", tmp_path).out.splitlines()[2].split()[2:6:3] == ["%", "3.00"]
 
 
 def test_only_the_cycles_since_the_errors_changed_count(tuned, tmp_path):
