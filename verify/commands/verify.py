@@ -86,9 +86,10 @@ def _check_output(output: Path, inputs: list[Path]) -> None:
 
 
 def _are_analyses(sources: tuple[Path, ...]) -> bool:
+    from opsda.ingest.fields.files import is_restart
     from opsda.verify.leads.forecasts import in_folder
 
-    kinds = [path.is_dir() and not in_folder(path) for path in sources]
+    kinds = [path.is_dir() and not (in_folder(path) or is_restart(path)) for path in sources]
     if len(set(kinds)) > 1:
         run, other = sources[kinds.index(True)], sources[kinds.index(False)]
         raise InputError(

@@ -157,7 +157,8 @@ class Archive:
         return self._open[path][1]
 
     def _entry(self, path: Path, known: Entry | None) -> Entry:
-        check_file(path)
+        if not path.is_dir():  # a restart of FV3
+            check_file(path)
         stamp = [path.stat().st_size, path.stat().st_mtime_ns]
         if known and known["stamp"] == stamp:
             return known
@@ -188,7 +189,7 @@ def _lead(field: Field) -> timedelta:
 
 
 def _time_of_own_state(path: Path) -> datetime | None:
-    if not read_head(path).startswith(b"\x89HDF"):
+    if path.is_dir() or not read_head(path).startswith(b"\x89HDF"):
         return None
     with open_dataset(path) as file:
         if "opsda_field" not in (file["T"].ncattrs() if "T" in file.variables else ()):

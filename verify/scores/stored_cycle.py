@@ -12,6 +12,7 @@ from pathlib import Path
 from opsda.cycle.store.run import ANALYSIS, FEEDBACK, INFLATION, PRODUCTS, Run, digest, sha256
 from opsda.cycle.store.states import read_domain, read_state, read_variable
 from opsda.cycle.store.summary import Summary, is_analysis
+from opsda.ingest.fields.files import is_restart
 from opsda.ingest.observations.ioda.read import read_feedback
 from opsda.state.domain import Domain
 from opsda.support.errors import DamagedRunError
@@ -160,7 +161,9 @@ def matching(patterns: list[str], directory: Path) -> list[Path]:
 
 def inside(path: Path) -> list[Path]:
     """Lists the files under a folder, but for hidden ones and the indexes of GRIB tools."""
-    if not path.is_dir():
+    if not path.is_dir() or is_restart(path):
         return [path]
-    every = (each for each in sorted(path.rglob("*")) if each.is_file())
+    found = sorted(path.rglob("*"))
+    restarts = set(filter(is_restart, found))
+    every = (x for x in found if x in restarts or (x.is_file() and x.parent not in restarts))
     return [each for each in every if not each.name.startswith(".") and each.suffix != ".idx"]
