@@ -194,7 +194,9 @@ def cost(directory, count=50_000):
     mean, domain = read_state(run.file(times[-1], "background_mean.nc"))[::-1]
     began = perf_counter()
     old = Carried.of_cycle(run, times[0], domain).observation_bias
-    new = old.advanced(old.correction(seen, domain, mean, settings), feedback, times[-1], settings)
+    new = old.advanced(
+        old.correction(seen, feedback.ombg, domain, mean, settings), feedback, times[-1], settings
+    )
     Carried(observation_bias=new).write(directory / "again", domain, times[-1])
     own = perf_counter() - began
     print(

@@ -101,8 +101,9 @@ def _correct_bias(
 ) -> tuple[Background[Any], Correction | None]:
     if not rules.settings.bias.is_on:
         return background, None
+    ombg = background.observations.value - background.predicted.mean(axis=1)
     correction = (carried.observation_bias or ObservationBias()).correction(
-        background.observations, background.ensemble.domain, mean, rules.settings
+        background.observations, ombg, background.ensemble.domain, mean, rules.settings
     )
     predicted = background.predicted + correction.bias[:, None]
     return replace(background, predicted=predicted, bias=correction.bias), correction

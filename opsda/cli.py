@@ -73,6 +73,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    """Runs the command line of this process, and exits."""
     signal.signal(signal.SIGTERM, _stop)
     # Idle OpenMP threads would otherwise spin, and starve whatever shares the machine.
     os.environ.setdefault("OMP_WAIT_POLICY", "passive")

@@ -1,6 +1,6 @@
 """The observations' biases, as they are carried from cycle to cycle and added to H."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Self
 
@@ -21,6 +21,8 @@ from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats, Ints
 
 _LEARNED_FROM = QC.OK, QC.MONITORED, QC.THINNED, QC.BACKGROUND_CHECK
+_FEWEST = 10
+"""Values for each coefficient, in the window in which a channel is first fitted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,19 @@ class Channel:
     predictors: tuple[str, ...]
     values: Floats
     """(row, predictor)."""
+    regression: Regression | None
+
+    def fitted(self, o: Observations, departure: Floats, kept: float) -> Regression | None:
+        """Fits its regression to what is left of the departures. They are of all rows of `o`."""
+        departure, error = departure[self.rows], o.error[self.rows]
+        known = np.isfinite(departure + error + self.values.sum(axis=1)) & (error > 0)
+        known &= np.isin(o.qc[self.rows], _LEARNED_FROM)
+        if not self.regression and np.count_nonzero(known) < _FEWEST * (len(self.predictors) + 1):
+            return None
+        if not known.any():
+            return self.regression
+        old = self.regression or Regression.unknown(self.predictors, self.values[known])
+        return old.updated(self.values[known], departure[known], error[known], kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +69,12 @@ class ObservationBias:
     TITLE = "The learned biases of the observations"
 
     def correction(
-        self, observations: Observations, domain: Domain, mean: Ensemble, settings: FilterSettings
+        self,
+        observations: Observations,
+        ombg: Floats,
+        domain: Domain,
+        mean: Ensemble,
+        settings: FilterSettings,
     ) -> Correction:
         """Finds what is to be added to H of each observation. `mean` is the background's."""
         rules, bias = settings.bias, np.zeros(len(observations))
@@ -71,8 +91,14 @@ class ObservationBias:
                 continue
             names, own = tuple(rules.predictors[entry]), observations[rows]
             columns = [predictor(name, domain, mean, own) for name in names]
-            channel = channels[label] = Channel(rows, names, np.reshape(columns, (-1, len(rows))).T)
-            if regression := self._regression(label, channel):
+            old = self.regressions.get(label)
+            old = old if old and old.predictors == names else None
+            channel = Channel(rows, names, np.reshape(columns, (-1, len(rows))).T, old)
+            if old is None:
+                # A bias that has once entered the analysis is slow to be told from the model's.
+                channel = replace(channel, regression=channel.fitted(observations, ombg, 0))
+            channels[label] = channel
+            if regression := channel.regression:
                 bias[rows] += regression.design(channel.values) @ regression.coefficients
             warnings += [
                 f"bias.predictors.{entry} has {name}, which neither those observations nor the "
@@ -89,19 +115,9 @@ class ObservationBias:
         o, regressions = feedback.observations, dict(self.regressions)
         kept = float(np.exp(-settings.cycle.interval / settings.bias.memory))
         for label, channel in correction.channels.items():
-            oman, error = feedback.oman[channel.rows], o.error[channel.rows]
-            known = np.isfinite(oman + error + channel.values.sum(axis=1)) & (error > 0)
-            if (known := known & np.isin(o.qc[channel.rows], _LEARNED_FROM)).any():
-                values = channel.values[known]
-                old = self._regression(label, channel)
-                old = old or Regression.unknown(channel.predictors, values)
-                regressions[label] = old.updated(values, oman[known], error[known], kept)
+            if regression := channel.fitted(o, feedback.oman, kept):
+                regressions[label] = regression
         return type(self)(self.stations.advanced(correction.reports, feedback, time), regressions)
-
-    def _regression(self, label: str, channel: Channel) -> Regression | None:
-        """One that was learned with other predictors starts again."""
-        old = self.regressions.get(label)
-        return old if old and old.predictors == channel.predictors else None
 
     @classmethod
     def get(cls, file: netCDF4.Dataset) -> Self:

@@ -17,6 +17,8 @@ from opsda.support.times import stamp
 
 @dataclass(frozen=True, eq=False)
 class Forecasts:
+    """The forecasts that one cycle's impact compares."""
+
     members: Path
     """The ensemble at the verifying time."""
     means: list[Ensemble]
@@ -45,6 +47,7 @@ def make_forecasts(
 
 
 def forecast(run: Run, start: Path, times: list[datetime], scratch: Path, log: Log) -> list[Path]:
+    """Forecasts a stored ensemble, and gives its file at each of the times."""
     outputs = {time: scratch / f"{stamp(time)}.nc" for time in times}
     write_forecasts(run, start, outputs, log)
     return list(outputs.values())

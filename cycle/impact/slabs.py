@@ -26,10 +26,12 @@ class BlownUpError(OpsdaError):
 
 
 def slabs(columns: int) -> list[slice]:
+    """Cuts the grid's columns into ranges."""
     return [slice(first, first + COLUMNS) for first in range(0, columns, COLUMNS)]
 
 
 def part_of(points: Points, slab: slice) -> Points:
+    """Takes the points of one range of columns."""
     return Points(points.position[slab], points.height[slab])
 
 
@@ -40,6 +42,7 @@ def in_turns(function: Callable[[T], R], tasks: Sequence[T]) -> Iterator[R]:
 
 
 def stored_mean(path: Path, columns: int) -> Ensemble:
+    """Averages a stored ensemble, slab by slab. It raises if a member has blown up."""
     parts = communicator.share_out(_mean, [(path, slab) for slab in slabs(columns)])
     if failed := np.count_nonzero(np.any([unsound for _, unsound in parts], 0)):
         when = iso(parts[0][0].time)

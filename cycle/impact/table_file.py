@@ -22,6 +22,8 @@ _HOW = "make it with opsda impact DIR --train"
 
 @dataclass(frozen=True, eq=False)
 class Trained:
+    """A confidence table, with the cycles and the number of groups that trained it."""
+
     table: Table
     groups: int
     cycles: list[str]
@@ -29,6 +31,7 @@ class Trained:
 
 
 def read_table(path: Path, lead: timedelta) -> Table:
+    """Reads the confidence table of one lead."""
     if not path.exists():
         raise InputError(f"{path}: there is no such confidence table; {_HOW}")
     leads = read_tables(path, only=lead)
@@ -38,6 +41,7 @@ def read_table(path: Path, lead: timedelta) -> Table:
 
 
 def read_tables(path: Path, only: timedelta | None = None) -> dict[timedelta, Trained]:
+    """Reads the confidence table of each lead in a file, or of `only` one."""
     found = {}
     with open_dataset(path) as file:
         version = getattr(file, "opsda_confidence_format", None)
@@ -60,6 +64,7 @@ def read_tables(path: Path, only: timedelta | None = None) -> dict[timedelta, Tr
 
 
 def write_tables(path: Path, leads: dict[timedelta, Trained]) -> None:
+    """Writes the confidence tables of all leads into one file."""
     with netcdf.create(path, "Regression confidence factors: their mean is sum / count") as file:
         file.opsda_confidence_format = np.int32(FORMAT)
         for lead, trained in sorted(leads.items()):

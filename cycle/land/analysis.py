@@ -47,6 +47,7 @@ class LandScreen(Screen):
     def prepare(
         self, observations: Observations, window: tuple[datetime, datetime] | None
     ) -> Observations:
+        """Rejects all but soil moisture, gives it an error, and makes the usual checks."""
         o = observations.reject(observations.labels != FIELD, QC.NO_OPERATOR)
         o = replace(o, error=np.where(o.ok & np.isnan(o.error), self._error, o.error))
         return super().prepare(o.reject((o.value < 0) | (o.value > 1), QC.PHYSICAL_RANGE), window)

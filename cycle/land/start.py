@@ -60,6 +60,7 @@ def init_land(directory: Path, sources: Sequence[Path], settings: Settings) -> N
 
 
 def check_land(run: Run, log: Log) -> None:
+    """Tries a land run's stored state, and an hour of its model."""
     soil, start = read_land(run.file(run.latest(), ANALYSIS))
     log.info("check", f"{len(soil.grid):,} cells of land on {soil.grid.crs.name}")
     next(soil_model(run, soil).forecast(start, [start.time + HOUR]))

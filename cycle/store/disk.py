@@ -13,6 +13,7 @@ LOW = 3
 
 
 def free_bytes(run: Run) -> int:
+    """Measures the room on the run's disk."""
     return shutil.disk_usage(run.directory / "cycles").free
 
 

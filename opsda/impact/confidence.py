@@ -33,6 +33,8 @@ _BORROWED = 4
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """The sums of confidence factors around each kind of observation."""
+
     reach: float
     """Metres from the observation to the outermost cells."""
     sums: Floats
@@ -42,6 +44,7 @@ class Table:
 
     @classmethod
     def empty(cls, reach: float) -> Self:
+        """Makes a table that has seen nothing."""
         return cls(reach, np.zeros(SHAPE), np.zeros(SHAPE))
 
     @property
@@ -83,6 +86,7 @@ class Table:
 
 
 def band_of(lat: Floats) -> Ints:
+    """Numbers each latitude's band, from the south."""
     return ((lat + 90) * BANDS / 180).astype(int).clip(0, BANDS - 1)
 
 

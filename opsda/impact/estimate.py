@@ -43,6 +43,7 @@ class Envelopes:
 
     @property
     def cell_width(self) -> float:
+        """The width of a cell, in metres."""
         return 2 * self.reach / (self.factors.shape[2] - 1)
 
     @cached_property

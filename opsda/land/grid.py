@@ -34,14 +34,17 @@ class LandGrid:
 
     @property
     def thickness(self) -> Floats:
+        """The thickness of each layer, in metres."""
         return np.diff(self.depths)
 
     @cached_property
     def lon_lat(self) -> tuple[Floats, Floats]:
+        """The longitude and the latitude of each land cell."""
         return self._to_degrees(self.x[self.places[:, 1]], self.y[self.places[:, 0]])
 
     @cached_property
     def vectors(self) -> Floats:
+        """Each land cell's place on the unit sphere."""
         return unit_vectors(*self.lon_lat)
 
     @cached_property
@@ -80,6 +83,8 @@ class LandGrid:
 
 @dataclass(frozen=True, eq=False)
 class Soil:
+    """A land grid, with the bounds of the water that it can hold."""
+
     grid: LandGrid
     lower: Floats
     """(cell, layer): the least water that it can hold, in m³/m³."""

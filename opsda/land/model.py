@@ -29,6 +29,8 @@ _WILTING, _UNSTRESSED = 0.25, 0.7
 
 @dataclass(frozen=True, eq=False)
 class SoilModel:
+    """The built-in model of the water in the soil."""
+
     soil: Soil
     rain: Callable[[datetime, int], Floats]
     """(cell, member), metres in the hour that starts then."""

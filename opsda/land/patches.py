@@ -18,6 +18,8 @@ _BLOCK = 1 << 21  # predicted values held at once
 
 @dataclass(frozen=True)
 class Patch:
+    """The box whose observations a cell takes, and the width of their weight."""
+
     cells: int
     """It spans 2·cells + 1 each way."""
     layers: int | None

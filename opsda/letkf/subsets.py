@@ -17,6 +17,8 @@ _RELAXATIONS = 4
 
 @dataclass(frozen=True, eq=False)
 class Subset:
+    """The columns that weights are solved on, and how the others blend them."""
+
     corners: Ints
     """(column, 4), int32: the solved columns around each. A solved one is its own only corner."""
     shares: Floats
@@ -28,10 +30,12 @@ class Subset:
 
     @property
     def columns(self) -> Ints:
+        """The solved columns."""
         return np.unique(self.corners)
 
     @property
     def coverage(self) -> float:
+        """The share of the columns that are solved."""
         return len(self.columns) / len(self.corners)
 
     def interpolate(self, field: Floats) -> Floats:

@@ -29,9 +29,11 @@ class Lorenz96:
 
     @property
     def positions(self) -> Floats:
+        """The variables' places, on a circle."""
         return self.radius * unit_vectors(np.arange(self.size) * 360 / self.size, 0)
 
     def forecast(self, start: Ensemble, times: Sequence[datetime]) -> Iterator[Ensemble]:
+        """Yields the ensemble at each of the times."""
         x, now = start["x"], start.time
         for time in times:
             while now + STEP <= time:

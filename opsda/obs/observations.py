@@ -21,6 +21,7 @@ class Labelled(IntEnum):
 
     @property
     def label(self) -> str:
+        """The word for this code."""
         return self.name.lower()
 
 

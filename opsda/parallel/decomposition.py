@@ -34,6 +34,7 @@ class Part(Mesh):
         self.vectors = whole.vectors[columns]
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Stencil:
+        """Finds each point's cell as the whole mesh does, if this part holds it."""
         stencil = self._whole.locate(lon, lat)
         nodes = self._number[stencil.nodes]
         found = stencil.found & (nodes >= 0).all(axis=1)

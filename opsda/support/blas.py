@@ -10,4 +10,5 @@ _libraries = cache(ThreadpoolController)
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
+    """Holds BLAS to one thread within a `with` block."""
     return _libraries().limit(limits=1, user_api="blas")

@@ -35,5 +35,6 @@ def describe(error: BaseException) -> str:
 
 
 def refuse_newer(path: object, version: int, known: int) -> None:
+    """Refuses a file whose format is from a later release."""
     if version > known:
         raise InputError(f"{path}: has format {version}, from a newer opsda; upgrade opsda")

@@ -42,10 +42,13 @@ class MovedModules:
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
+        """Claims the old name of a moved module."""
         return ModuleSpec(name, self) if new_path(name) else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
+        """Leaves it to Python to make the empty module."""
         return None
 
     def exec_module(self, module: ModuleType) -> None:
+        """Puts the moved module in the place of the empty one."""
         sys.modules[module.__name__] = import_module(str(new_path(module.__name__)))

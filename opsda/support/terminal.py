@@ -56,6 +56,7 @@ class Command(click.Command):
     """A command that understands `ManyValues` options."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Lets an option of many values take all the words up to the next option."""
         greedy = {name for p in self.params if isinstance(p, ManyValues) for name in p.opts}
         words: list[str] = []
         option = None
@@ -80,9 +81,11 @@ class CommandTable(click.Group):
         self.modules = modules
 
     def list_commands(self, ctx: click.Context) -> list[str]:
+        """Names the commands, in the table's order."""
         return list(self.modules)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        """Loads one command's module, and gives the command."""
         module = self.modules.get(cmd_name)
         return getattr(import_module(module), module.rpartition(".")[2]) if module else None
 

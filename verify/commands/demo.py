@@ -60,7 +60,7 @@ def demo(directory: Path, cycles: int, overrides: tuple[str, ...]) -> None:
         f"Figure: {directory / folder.FIGURE}",
         f"Report: {directory / 'report' / 'index.html'}",
         f"Log:    opsda log {shlex.quote(str(directory))}"
-        + f"  (warnings: {warnings})" * bool(warnings),
+        + (f"  (warnings: {warnings})" if warnings else ""),
     )
 
 

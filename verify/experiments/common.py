@@ -33,6 +33,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def output_option(default: str) -> Callable[[Function], Function]:
+    """Makes an experiment's option --output."""
     return click.option(
         "--output",
         type=PATH,
@@ -44,6 +45,7 @@ def output_option(default: str) -> Callable[[Function], Function]:
 
 
 def seeds_option(default: int) -> Callable[[Function], Function]:
+    """Makes an experiment's option --seeds."""
     return click.option(
         "--seeds",
         type=click.IntRange(1, 100),
@@ -85,11 +87,13 @@ class Results:
         return saved["result"]
 
     def save(self, summary: Mapping[str, Any]) -> Path:
+        """Writes results.json."""
         path = self.directory / "results.json"
         _write(path, {**self._header, "version": __version__, **_plain(summary)})
         return path
 
     def figure(self, name: str, width: float, height: float) -> AbstractContextManager["Figure"]:
+        """Opens a figure, which is saved under this name when its block ends."""
         return figure(self.directory / f"{name}.png", width, height)
 
 
@@ -136,6 +140,7 @@ def mean_and_error(values: Sequence[float]) -> tuple[float, float | None]:
 
 
 def plus_minus(values: Sequence[float], decimals: int = 2) -> str:
+    """Writes a mean with its standard error."""
     mean, error = mean_and_error(values)
     return f"{mean:.{decimals}f}" + ("" if error is None else f" ± {error:.{decimals}f}")
 

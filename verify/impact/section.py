@@ -30,6 +30,7 @@ _MOST_BARS = 12
 
 
 def section(run: Run) -> Section:
+    """Makes the report's section on impact."""
     span = _stored(run)
     if span is None:
         how = 'Set impact.lead = "6h" in opsda.toml, or run opsda impact DIR, to see'
@@ -90,7 +91,9 @@ def _stored(run: Run) -> Span | None:
 
 def _findings(tally: Tally, stations: int) -> list[str]:
     platform, best = next(iter(tally.ranked("platform").items()))
-    findings = [f"Of the platforms, {platform} did most for the forecast."] * (best.total < 0)
+    findings = (
+        [f"Of the platforms, {platform} did most for the forecast."] if best.total < 0 else []
+    )
     if stations:
         verb = "station harms" if stations == 1 else "stations harm"
         findings.append(f"{stations:,} {verb} the forecast beyond chance.")

@@ -21,12 +21,15 @@ from opsda.verify.impact.tally import Tally
 
 @dataclass
 class Span:
+    """The impacts of some cycles under one definition."""
+
     settings: ImpactSettings
     tally: Tally
     left_out: dict[datetime, str] = field(default_factory=dict)
     """With the reason."""
 
     def reasons(self) -> Iterator[str]:
+        """Says which cycles are left out, and why."""
         for reason in dict.fromkeys(self.left_out.values()):
             times = [stamp(time) for time, own in self.left_out.items() if own == reason]
             which = f"{len(times)} cycles, {times[0]} to {times[-1]}" if times[1:] else times[0]
@@ -34,6 +37,7 @@ class Span:
 
 
 def cycles_between(run: Run, first: datetime | None, last: datetime | None) -> list[datetime]:
+    """Lists the analyses between two times, each of which may be open."""
     times = [t for t in run.times() if (first or t) <= t <= (last or t)]
     times = [time for time in times if FEEDBACK in run.summary(time)["files"]]
     if not times:
@@ -61,6 +65,7 @@ def compute(
 
 
 def gather(run: Run, settings: ImpactSettings, times: list[datetime]) -> Span:
+    """Adds up the stored impacts of these cycles."""
     span = Span(settings, Tally(REGIONS | run.settings.verify.regions))
     key = ledger.key(settings)
     name = ledger.file_name(key)

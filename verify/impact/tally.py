@@ -35,19 +35,24 @@ Instrument = tuple[str, str, str]
 
 @dataclass
 class Sums:
+    """The impacts of one group of values, added up."""
+
     count: int = 0
     total: float = 0.0
     beneficial: int = 0
 
     @property
     def mean(self) -> float:
+        """The impact of one value, on average."""
         return self.total / self.count
 
     @property
     def share(self) -> float:
+        """The share of the values that were beneficial."""
         return self.beneficial / self.count
 
     def as_json(self) -> dict[str, Any]:
+        """Gives them as plain data."""
         share = {"beneficial_share": self.share}
         return {"count": self.count, "total": self.total, "mean": self.mean} | share
 
@@ -57,6 +62,8 @@ Groups = dict[str, Sums]
 
 @dataclass
 class Tally:
+    """The impacts of many cycles, added up in every way that is shown."""
+
     regions: dict[str, list[float]] = field(default_factory=lambda: dict(REGIONS))
     cycles: list[dict[str, Any]] = field(default_factory=list)
     whole: Sums = field(default_factory=Sums)
@@ -78,10 +85,12 @@ class Tally:
 
     @property
     def estimated(self) -> float:
+        """The sum of all impacts."""
         return sum(cycle["estimated"] for cycle in self.cycles)
 
     @property
     def actual(self) -> float:
+        """The measured change of the error, over all cycles."""
         return sum(cycle["actual"] for cycle in self.cycles)
 
     @property
@@ -98,6 +107,7 @@ class Tally:
         return dict(sorted(groups.items(), key=lambda item: (item[1].total, item[0])))
 
     def add(self, time: datetime, cycle: CycleImpact) -> None:
+        """Takes in one cycle."""
         impact, columns = cycle.impact, np.stack([cycle.column_estimated, cycle.column_actual])
         self.columns = columns if self.columns is None else self.columns + columns
         totals = {"estimated": float(impact.sum()), "actual": float(columns[1].sum())}

@@ -20,6 +20,7 @@ _STATIONS_SHOWN, _CYCLES_SHOWN = 5, 8
 
 
 def as_json(span: Span) -> dict[str, Any]:
+    """Gives a span's impacts as plain data."""
     tally = span.tally
     listed, tested = harmful(tally.series, tally.departures)
     return {
@@ -43,6 +44,7 @@ def as_json(span: Span) -> dict[str, Any]:
 
 
 def lines(span: Span) -> Iterator[str]:
+    """Yields a span's tables, for the terminal."""
     tally = span.tally
     yield f"Observation impact in {period(tally)}: {ledger.describe(span.settings)}"
     yield f"Negative is beneficial. {check(tally)}"
@@ -52,7 +54,7 @@ def lines(span: Span) -> Iterator[str]:
         if groups:
             yield ""
             yield from table(
-                [name + " (best and worst)" * (name == "station"), *HEADER], rows(groups)
+                [f"{name} (best and worst)" if name == "station" else name, *HEADER], rows(groups)
             )
     yield ""
     yield from table(
@@ -67,6 +69,7 @@ def lines(span: Span) -> Iterator[str]:
 
 
 def reject_list(span: Span) -> Iterator[str]:
+    """Yields the harmful stations, as the lines of a reject list."""
     yield f"# From {period(span.tally)}: {ledger.describe(span.settings)}"
     yield from _harm(span, "# ")
 
@@ -80,6 +83,7 @@ def _harm(span: Span, mark: str) -> Iterator[str]:
 
 
 def period(tally: Tally) -> str:
+    """Puts the span's cycles in words."""
     first, last = _name(tally.cycles[0]), _name(tally.cycles[-1])
     return (
         f"the cycle {first}" if first == last else f"{len(tally.cycles)} cycles, {first} to {last}"
@@ -98,6 +102,7 @@ def check(tally: Tally) -> str:
 
 
 def verdict(listed: list[Harm], tested: int) -> str:
+    """Says how many instruments do harm."""
     if not tested:
         return f"No station is tested for harm: that takes reports in {FEWEST_CYCLES} cycles."
     count = f"{len(listed):,}" if listed else "none"
@@ -105,6 +110,7 @@ def verdict(listed: list[Harm], tested: int) -> str:
 
 
 def rows(groups: Groups) -> list[list[str]]:
+    """Makes a table's row for each group."""
     return [
         [label, f"{s.count:,}", f"{s.total:+.4g}", f"{s.mean:+.2e}", f"{s.share:.1%}"]
         for label, s in groups.items()
@@ -112,6 +118,7 @@ def rows(groups: Groups) -> list[list[str]]:
 
 
 def extremes(ranked: Groups) -> Groups:
+    """Picks the first and the last few of the ranked groups."""
     labels = list(ranked)
     return {label: ranked[label] for label in labels[:_STATIONS_SHOWN] + labels[-_STATIONS_SHOWN:]}
 

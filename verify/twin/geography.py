@@ -29,6 +29,7 @@ _RANGES = {
 
 
 def earth(ne: int, levels: int) -> Domain:
+    """Makes a domain with the real coasts and made-up mountains."""
     grid = CubedSphere(ne)
     ground = smooth_orography(grid, GRAVITY * _height(grid.vectors))
     return Domain(grid, standard_levels(levels), ground)

@@ -13,6 +13,7 @@ from opsda.operators.conventional import Operator
 from opsda.physics import GRAVITY
 from opsda.state.domain import Domain
 from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.fields import FIELDS
 from opsda.support.arrays import Floats
 from opsda.support.seeds import generator
 from opsda.support.times import HOUR, to_datetime64
@@ -22,6 +23,8 @@ from opsda.verify.twin.weather import require_sound
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    """The truth at one analysis time, and its window's observations."""
+
     truth: Ensemble
     """One state, at the analysis time."""
     observations: Observations
@@ -97,6 +100,6 @@ def regrid(source: Domain, state: Ensemble, target: Domain) -> Ensemble:
     fields = {
         name: sample(Variable[name.upper()], pressure=pressure)
         for name in ATMOSPHERE
-        if name != "surface_pressure"
+        if not FIELDS[name].at_surface
     }
     return Ensemble(state.time, fields | {"surface_pressure": surface})

@@ -84,6 +84,8 @@ _PLATFORMS = {
 
 @dataclass(frozen=True)
 class Network:
+    """A simulated observing network."""
+
     platforms: Sequence[str] = SONDES_AND_PRESSURE
     density: float = 1.0
     """A factor on the number of sites."""

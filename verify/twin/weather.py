@@ -65,6 +65,7 @@ def spin_up(
 
 
 def require_sound(state: Ensemble) -> Ensemble:
+    """Passes a state on, or raises if it has blown up."""
     if not state.plausible_members().all():
         raise OpsdaError("the simulated weather blew up; try more levels or another seed")
     return state

@@ -55,6 +55,7 @@ def invert_adjoint(psi: Floats) -> Floats:
 
 @cache
 def tables() -> Tables:
+    """Prepares the transforms that turn potential vorticity into the stream function."""
     modes = dct(np.eye(LAYERS), axis=0, norm="ortho")
     stretching = (2 * DX / DZ * np.sin(np.pi * np.arange(LAYERS) / (2 * LAYERS))) ** 2
     angles = np.pi * np.arange(NY) / (NY - 1)

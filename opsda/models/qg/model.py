@@ -66,6 +66,7 @@ class Channel:
         return jet
 
     def forecast(self, start: Ensemble, times: Sequence[datetime]) -> Iterator[Ensemble]:
+        """Yields the ensemble at each of the times."""
         states, now = grid.to_states(start), start.time
         rates, threads = self._rates(), thread_count(self.threads)
         for time in times:
@@ -77,6 +78,7 @@ class Channel:
             yield grid.to_ensemble(time, states)
 
     def streamfunction(self, states: Floats) -> Floats:
+        """Inverts states for their stream function."""
         return invert(states - self.planet)
 
     def _rates(self) -> Rates:

@@ -31,7 +31,7 @@ def learn(windows, *settings):
         usual = {"lon": LON, "lat": LAT, "height": 0, "platform": "land", "error": 100}
         usual |= {"variable": "surface_pressure", "station": [f"S{n}" for n in range(100)]}
         seen = Observations.from_columns(time=to_datetime64(runs.at(cycle)), **usual | columns)
-        correction = state.correction(seen, DOMAIN, STATE, rules)
+        correction = state.correction(seen, seen.value, DOMAIN, STATE, rules)
         left, none = seen.value - correction.bias, np.zeros(len(seen))
         feedback = Feedback(seen, left, left, seen.error, none, none, correction.bias)
         state = state.advanced(correction, feedback, runs.at(cycle), rules)
@@ -117,8 +117,9 @@ def test_predictors_are_fitted_for_each_channel_in_spite_of_gross_errors():
     values = truth + noise(30) / 1000
     values[:, 7] += 50
     windows = ({"value": row, "error": 0.1, "angle": angle} | columns for row in values)
-    last = learn(windows, 'bias.predictors.radiance=["angle", "angle^2"]')[-1]
-    np.testing.assert_allclose(last, truth, atol=0.04)
+    added = learn(windows, 'bias.predictors.radiance=["angle", "angle^2"]')
+    np.testing.assert_allclose(added[0], truth, atol=0.15)  # before its first analysis
+    np.testing.assert_allclose(added[-1], truth, atol=0.04)
 
 
 def test_the_thickness_of_an_isothermal_layer():

@@ -36,16 +36,20 @@ class Covariance:
         return cls(profile, np.ascontiguousarray(waves.transpose(2, 3, 0, 1)))
 
     def scaled(self, factor: float) -> Self:
+        """Multiplies the covariance by a factor."""
         return replace(self, waves=factor * self.waves)
 
     @property
     def operator(self) -> LinearOperator:
+        """Makes the product with this covariance, for a solver."""
+
         def times(state: Floats) -> Floats:
             return self.profile * _mix(self.waves, self.profile * state.reshape(SHAPE))
 
         return LinearOperator((np.prod(SHAPE),) * 2, times, dtype=np.float32)
 
     def root(self) -> "Root":
+        """Finds the square root, to draw perturbations with."""
         values, vectors = np.linalg.eigh(self.waves.transpose(2, 3, 0, 1))
         root = vectors * np.sqrt(values.clip(0))[..., None, :] @ vectors.conj().swapaxes(2, 3)
         return Root(self.profile, np.ascontiguousarray(root.transpose(2, 3, 0, 1)))
@@ -53,6 +57,8 @@ class Covariance:
 
 @dataclass(frozen=True, eq=False)
 class Root:
+    """The square root of a covariance."""
+
     profile: Floats
     waves: Floats
 

@@ -25,6 +25,8 @@ _COLUMNS = Points(POSITIONS, np.zeros((NY * NX, 1)))
 
 @dataclass(frozen=True, eq=False)
 class Filter:
+    """The LETKF in the channel, with its width and inflation."""
+
     localization: float
     """σ, in grid lengths."""
     inflation: float
@@ -38,10 +40,12 @@ class Filter:
 
 
 def every(stride: int) -> subsets.Subset:
+    """Picks the columns at this stride each way, to solve weights on."""
     return subsets.regular((NY, NX), stride, (False, True))
 
 
 def compare(model: Channel, nature: Nature, background: Ensemble) -> LocalObservations:
+    """Sets a cycle's sondes beside H of the members."""
     sondes = nature.sondes
     return LocalObservations(
         Points(POSITIONS[sondes.value_columns], np.zeros(len(sondes.error))),

@@ -32,6 +32,7 @@ class Nature:
 
     @classmethod
     def simulate(cls, seed: int, cycles: int, stations: int) -> Self:
+        """Runs the truth, and measures it with sondes."""
         start = random_weather(seed, "truth")
         run = TRUE_MODEL.forecast(start, [START + n * WINDOW for n in range(cycles + 1)])
         truth = np.concatenate([to_states(state) for state in run])
@@ -42,9 +43,11 @@ class Nature:
 
     @property
     def cycles(self) -> int:
+        """The number of windows."""
         return len(self.truth) - 1
 
     def with_void(self, region: Mask) -> Self:
+        """Takes the sondes out of a region."""
         sondes, kept = self.sondes.outside(region)
         return replace(self, sondes=sondes, observed=self.observed[:, kept])
 
@@ -61,8 +64,10 @@ def random_weather(seed: int, purpose: str) -> Ensemble:
 
 
 def cycle_of(ensemble: Ensemble) -> int:
+    """Numbers the cycle that an ensemble is valid at."""
     return (ensemble.time - START) // WINDOW
 
 
 def rms(values: Floats) -> float:
+    """The root mean square."""
     return float(np.sqrt(np.mean(np.square(values, dtype=np.float64))))

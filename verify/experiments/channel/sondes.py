@@ -28,6 +28,7 @@ class Sondes:
 
     @classmethod
     def scattered(cls, count: int, random: np.random.Generator) -> Self:
+        """Places sondes at random, and not too near each other."""
         free, chosen = random.permutation(np.arange(NX, NX * (NY - 1))), []
         spacing = LEAST_SPACING * np.sqrt(len(free) / count)
         for _ in range(count):

@@ -23,6 +23,8 @@ TOLERANCE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
+    """3D-Var's tuned covariance, with the error at each scale that was tried."""
+
     covariance: Covariance
     """With the best scale in it."""
     errors: dict[float, float]

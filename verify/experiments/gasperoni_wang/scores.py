@@ -15,6 +15,7 @@ _OTHER_GROUPS = (2, MEMBERS), (GROUPS, MEMBERS // 2)
 
 
 def score(twin: Twin, simulation: Simulation, progress: Progress) -> dict[str, Any]:
+    """Trains a table for each lead, and scores each localization."""
     days, groupings = [], []
     for day in range(DAYS + 1):
         progress("training and scoring", day / (DAYS + 1))

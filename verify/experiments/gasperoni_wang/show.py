@@ -22,6 +22,7 @@ _PAPER_SINGLE = dict.fromkeys((2, 4), "fixed 1 or more, confidence under 0.5")
 
 
 def lines(found: Found) -> Iterator[str]:
+    """Yields the experiment's tables, for the terminal."""
     days = list(enumerate(found["days"]))
     yield f"The confidence function of a temperature at {SINGLE_SITE[1]:g}°N"
     yield from table(
@@ -86,6 +87,7 @@ def _tuning(tuned: Found) -> Iterator[list[str]]:
 
 
 def draw(results: Results, found: Found, ne: int) -> None:
+    """Writes the experiment's figures."""
     _skill(results, found["days"])
     _envelopes(results, found["days"])
     _groupings(results, found["groupings"])

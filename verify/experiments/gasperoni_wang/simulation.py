@@ -58,6 +58,8 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
+    """The twin's forecasts, for training and for scoring."""
+
     training: list[list[Forecast]]
     """By cycle, then by group."""
     scoring: list[Case]

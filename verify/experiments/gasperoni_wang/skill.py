@@ -24,6 +24,7 @@ METHODS = "none", "fixed", "advected", "confidence"
 
 
 def envelopes(table: Table, lat: Floats) -> Envelopes:
+    """Takes the table's weights around temperatures at these latitudes."""
     return table.envelopes(lat, np.full(len(lat), Variable.TEMPERATURE), LOCALIZATION)
 
 

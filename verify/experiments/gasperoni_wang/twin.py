@@ -46,6 +46,8 @@ class Analysed:
 
 
 class Twin:
+    """The model, the sites and the filter of the experiment."""
+
     def __init__(self, ne: int, threads: int | None = None) -> None:
         self.domain, self.threads = earth(ne, LEVELS), threads
         self.model = PrimitiveModel(self.domain, balance=False, threads=threads)
@@ -56,6 +58,7 @@ class Twin:
 
     @property
     def height(self) -> float:
+        """The observed level, in ln p."""
         levels = self.domain.levels
         return float(np.log(levels.a[LEVEL] + 1e5 * levels.b[LEVEL]))
 
@@ -72,6 +75,7 @@ class Twin:
         return [start, *map(require_sound, self.model.forecast(start, times))]
 
     def observe(self, state: Ensemble, lon: Floats, lat: Floats) -> Floats:
+        """Interpolates the observed field to these places."""
         field = state["temperature"][:, LEVEL].astype(float)
         return self.domain.grid.locate(lon, lat).interpolate(field)
 
@@ -84,6 +88,7 @@ class Twin:
         inflation: float = INFLATION,
         localization: Localization = LOCALIZATION,
     ) -> tuple[Ensemble, Analysed]:
+        """Gives the analysis of these values, and what the impact needs of it."""
         sites = Points(EARTH_RADIUS * unit_vectors(lon, lat), np.full(len(lon), self.height))
         predicted = self.observe(background, lon, lat)
         local_obs = LocalObservations(sites, predicted, values, np.full(len(lon), ERROR))
@@ -96,6 +101,7 @@ class Twin:
 
 
 def side_by_side(parts: Sequence[Ensemble]) -> Ensemble:
+    """Joins the members of several ensembles into one."""
     fields = {name: np.concatenate([part[name] for part in parts], -1) for name in parts[0].fields}
     return Ensemble(START, fields)
 

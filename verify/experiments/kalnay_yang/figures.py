@@ -20,6 +20,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 
 
 def draw(results: Results, runs: Runs) -> None:
+    """Writes the experiment's figures."""
     iterating = [name for name, scheme in SCHEMES.items() if scheme.max_iterations > 1]
     for file, measure, names, ylabel in (
         ("errors", "error", list(runs), "RMS analysis error of the lower lid's θ"),

@@ -51,6 +51,8 @@ class SetUp:
 
 @dataclass(frozen=True)
 class Scheme:
+    """One way to run the filter."""
+
     label: str
     correlated: bool = False
     """Whether the first perturbations, and those between iterations, have 3D-Var's covariance."""
@@ -95,6 +97,7 @@ def run_filter(
 
 
 def run_variational(set_up: SetUp, seed: int) -> dict[str, Any]:
+    """Cycles 3D-Var from the same first guess."""
     nature, guess = _world(set_up, seed)
     covariance = tuning(set_up).covariance
     run = variational.cycle(TRUE_MODEL, covariance, nature, guess)
@@ -103,6 +106,7 @@ def run_variational(set_up: SetUp, seed: int) -> dict[str, Any]:
 
 
 def tuning(set_up: SetUp) -> variational.Tuning:
+    """Tunes 3D-Var for this set-up."""
     return variational.tune(TRUE_MODEL, set_up.tuning_cycles, set_up.stations)
 
 

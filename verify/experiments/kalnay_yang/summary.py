@@ -23,6 +23,7 @@ MARKS = (0.05, 0.01)
 
 
 def label(name: str) -> str:
+    """Gives a run's name as people read it."""
     return SCHEMES[name].label if name in SCHEMES else name
 
 
@@ -53,6 +54,8 @@ def _first_below(errors: Floats, mark: float) -> float:
 
 
 def describe(scores: Scores) -> list[str]:
+    """Puts the results into a table."""
+
     def cell(values: Sequence[float], decimals: int = 0) -> str:
         return plus_minus(values, decimals) if np.isfinite(values).all() else "never"
 

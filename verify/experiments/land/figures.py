@@ -15,6 +15,7 @@ def _layers(set_up: SetUp) -> list[str]:
 
 
 def describe(set_up: SetUp, by_seed: list[dict[str, Any]]) -> list[str]:
+    """Puts the results into a table."""
     rows, notes = [], []
     for name in RUNS:
         scores = [run[name]["score"] for run in by_seed]
@@ -31,6 +32,7 @@ def describe(set_up: SetUp, by_seed: list[dict[str, Any]]) -> list[str]:
 
 
 def draw(results: Results, set_up: SetUp, by_seed: list[dict[str, Any]]) -> None:
+    """Writes the experiment's figure."""
     grid, days = region(set_up).grid, np.arange(1, set_up.days + 1)
     with results.figure("errors", 11, 5.6) as figure:
         top, bottom = figure.subplots(2, 4)

@@ -29,6 +29,8 @@ RUNS = {"open loop": None, "inflation 1.2": 1.2, "inflation 1.0": 1.0}
 
 @dataclass(frozen=True)
 class SetUp:
+    """The size of the land twin."""
+
     rows: int = 30
     columns: int = 36
     spacing_km: float = 8
@@ -49,6 +51,7 @@ def region(set_up: SetUp) -> Soil:
 
 
 def run_seed(set_up: SetUp, seed: int, progress: Progress) -> dict[str, Any]:
+    """Runs the open loop and each filter with one seed, and scores them."""
     soil, random = region(set_up), generator(seed, START, "land twin")
     grid, times = soil.grid, [START + day * DAY for day in range(1, set_up.days + 1)]
     stations = np.sort(random.choice(len(grid), set_up.stations, replace=False))

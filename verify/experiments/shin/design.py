@@ -40,6 +40,8 @@ class SetUp(Section):
 
 @dataclass(frozen=True)
 class Trial:
+    """One run of the experiment: its model and its inflation."""
+
     name: str
     label: str
     perfect: bool
@@ -48,9 +50,11 @@ class Trial:
 
     @property
     def model(self) -> str:
+        """Says whether its model is perfect, as a word."""
         return "perfect" if self.perfect else "imperfect"
 
     def settings(self, set_up: SetUp, seed: int) -> FilterSettings:
+        """Gives the filter's settings for this run."""
         tables = set_up.model_dump(include={"localization", "analysis"})
         # Written out, so that no later change of a default changes the experiment.
         plain = {"factor": 1.0, "adaptive_sd": 0.04, "rtps": 0.0, "rtpp": 0.0, "additive": 0.0}

@@ -26,6 +26,7 @@ from opsda.verify.twin.errors import SHOWN
 
 
 def draw(results: Results, domain: Domain, records: Records) -> None:
+    """Writes the experiment's figures."""
     trials = sound_trials(records)
     if any(trial.name == "perfect-0.04" for trial in trials):
         runs = records["perfect-0.04"]

@@ -17,6 +17,7 @@ Findings = dict[str, dict[str, list[float]]]
 
 
 def findings(domain: Domain, records: Records) -> Findings:
+    """Sums each run up, over the seeds."""
     found: Findings = {}
     for trial in sound_trials(records):
         control = records[f"{trial.model}-0.04"]
@@ -30,6 +31,7 @@ def findings(domain: Domain, records: Records) -> Findings:
 
 
 def sound_trials(records: Records) -> list[Trial]:
+    """Lists the runs in which no member blew up."""
     return [t for t in TRIALS if not any("failure" in record for record in records[t.name])]
 
 
@@ -70,6 +72,7 @@ def _measures(
 
 
 def tables(found: Findings, records: Records) -> Iterator[str]:
+    """Yields the experiment's tables, for the terminal."""
     yield "Simulated data. Means over the last third of each run, ± the standard error over seeds."
     titles = [title for title, _, _ in SHOWN.values()]
     for model in "perfect", "imperfect":

@@ -10,6 +10,7 @@ from opsda.models.primitive.levels import STANDARD_PRESSURE
 from opsda.obs.observations import Variable
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble
+from opsda.state.fields import FIELDS
 from opsda.support.arrays import Floats
 from opsda.support.blas import one_blas_thread
 from opsda.support.terminal import Progress
@@ -33,16 +34,19 @@ def settled(cycles: int) -> slice:
 
 
 def level_pressures(domain: Domain) -> Floats:
+    """Gives each level's pressure over the standard surface pressure."""
     return domain.levels.a + domain.levels.b * STANDARD_PRESSURE
 
 
 def nearest_level(domain: Domain, hpa: float) -> int:
+    """Finds the level nearest to this pressure."""
     return int(np.abs(level_pressures(domain) - 100 * hpa).argmin())
 
 
 def run_all(
     results: Results, set_up: SetUp, cycles: int, seeds: int, progress: Progress
 ) -> Records:
+    """Runs the free run and each trial, with each seed."""
     records = defaultdict(list)
     for seed in range(seeds):
         world = World(set_up, cycles, seed, progress)
@@ -70,6 +74,7 @@ def free_run(world: World) -> Record:
 
 
 def assimilating_run(world: World, trial: Trial) -> Record:
+    """Cycles one trial, and records its errors."""
     domain, windows = world.domain, world.windows(trial.perfect)
     observations = (window.observations for window in windows)
     settings = trial.settings(world.set_up, world.seed)
@@ -112,7 +117,7 @@ def _fields(step: Step, truth: Ensemble) -> dict[str, Floats]:
     for name in SHOWN:
         # As in the paper, the background's spread is the one that the filter works with.
         fields[f"background_spread/{name}"] *= (
-            factor[:, -1:] if name == "surface_pressure" else factor[:, :-1]
+            factor[:, -1:] if FIELDS[name].at_surface else factor[:, :-1]
         )
     return fields
 

@@ -34,6 +34,7 @@ class World:
 
     @cached_property
     def domain(self) -> Domain:
+        """The grid of the filter's model."""
         return earth(self.set_up.model.ne, self.set_up.model.levels)
 
     def model(self, perfect: bool) -> PrimitiveModel:
@@ -43,6 +44,7 @@ class World:
 
     @property
     def first_ensemble(self) -> Ensemble:
+        """The members that every run starts from."""
         return self._spun_up[1]
 
     def windows(self, perfect: bool) -> list[Window]:

@@ -25,6 +25,7 @@ _COLOURS = {100: "black"} | dict(zip((11, 4, 2, 50, 25), COLOURS, strict=False))
 
 
 def draw(results: Results, set_up: SetUp, by_seed: Seeds) -> None:
+    """Writes the experiment's figures."""
     pictures = by_seed[0]["pictures"]
     with results.figure("errors", 9, 3.4) as figure:
         _errors(figure, by_seed)

@@ -31,6 +31,7 @@ SPECTRA_EVERY = 10
 
 
 def tuning(set_up: SetUp) -> variational.Tuning:
+    """Tunes 3D-Var for this set-up."""
     return variational.tune(MODEL, set_up.tuning_cycles, set_up.stations)
 
 

@@ -42,6 +42,8 @@ class SetUp:
 
 @dataclass(frozen=True)
 class Scheme:
+    """One way to analyse: in full, or with weights or increments interpolated."""
+
     coverage: int = 100
     """In percent, rounded as in the paper."""
     increments: bool = False
@@ -51,23 +53,27 @@ class Scheme:
 
     @property
     def name(self) -> str:
+        """Its name in the tables."""
         kind = "increments" if self.increments else "weights"
         name = "full" if self.coverage == 100 else f"{kind} {self.coverage}%"
         return "narrow " * self.narrow + "void, " * self.void + name
 
     @property
     def subset(self) -> Subset | None:
+        """The columns that it solves on, or None for all."""
         if self.coverage == 100:
             return None
         return _chequerboard() if self.coverage == 50 else every(round(10 / self.coverage**0.5))
 
     def filter(self, set_up: SetUp) -> Filter:
+        """Makes its filter."""
         sigma = set_up.narrow_localization if self.narrow else set_up.localization
         return Filter(sigma, set_up.inflation, self.subset)
 
     def analyse(
         self, set_up: SetUp, background: Ensemble, local_obs: LocalObservations
     ) -> Ensemble:
+        """Gives its analysis of a background."""
         analysis = background.copy()
         self.filter(set_up).analyse(list(analysis.fields.values()), local_obs)
         if self.increments and (subset := self.subset):

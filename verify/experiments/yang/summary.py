@@ -31,6 +31,8 @@ def score(set_up: SetUp, by_seed: Seeds) -> Scores:
 
 
 def describe(set_up: SetUp, scores: Scores) -> list[str]:
+    """Puts the results into a table."""
+
     def row(name: str, measure: str, reference: Scheme) -> list[str]:
         errors = scores[name][measure]
         if lost := np.isnan(errors).sum():

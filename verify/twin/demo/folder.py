@@ -21,6 +21,7 @@ _MARKER = "opsda-demo.json"
 
 
 def truth_file(directory: Path, time: datetime) -> Path:
+    """Names the file of the true state at that time."""
     return directory / "truth" / f"{stamp(time)}.nc"
 
 

@@ -63,6 +63,7 @@ def prepare(run: Run, free: Run, progress: Progress) -> None:
 
 
 def cycle(run: Run, free: Run, cycles: int, progress: Progress) -> Iterator[Score]:
+    """Simulates each window's observations, and has the driver run on them."""
     settings, start = run.settings, run.settings.cycle.start
     assert start
     domain, truth = read_state(truth_file(run.directory, start))

@@ -12,12 +12,14 @@ from opsda.verify.twin.errors import SHOWN
 
 
 def header() -> list[str]:
+    """Makes the head of the demo's table."""
     titles = "".join(f"{f'{title}, {unit}':>23}" for title, unit, _ in SHOWN.values())
     columns = f"{'error':>9}{'spread':>7}{'free':>7}" * len(SHOWN)
     return [f"{'':10}{'values':>8}{titles}", f"{'cycle':10}{'used':>8}{columns}"]
 
 
 def row(score: Score) -> str:
+    """Makes one cycle's row of that table."""
     cells = "".join(
         f"{scale * score.error[name]:9.2f}{scale * score.spread[name]:7.2f}"
         f"{scale * score.free_error[name]:7.2f}"
@@ -27,6 +29,7 @@ def row(score: Score) -> str:
 
 
 def verdict(last: Score) -> list[str]:
+    """Sums up the errors beside the free run's."""
     rows = [
         (
             title,
@@ -39,6 +42,7 @@ def verdict(last: Score) -> list[str]:
 
 
 def draw(path: Path, scores: Sequence[Score], interval: timedelta) -> None:
+    """Writes the figure of the errors and the spread."""
     start = scores[0].time - interval
     days = [(score.time - start) / timedelta(days=1) for score in scores]
     with figure(path, 9.5, 3.3) as drawing:
