@@ -14,8 +14,9 @@ from opsda.cycle.impact.slabs import stored_mean
 from opsda.cycle.store.states import read_domain, read_variable
 from opsda.grids.vertical import HybridLevels
 from opsda.ingest.fields.analysis import Analyses
-from opsda.ingest.fields.files import few, open_fields
+from opsda.ingest.fields.files import few, is_restart, open_fields
 from opsda.ingest.fields.fitness import level_kind, shortcoming
+from opsda.ingest.fields.models import state_on
 from opsda.ingest.fields.states import State, gather
 from opsda.state.domain import Domain
 from opsda.state.ensemble import Ensemble, with_role
@@ -39,8 +40,10 @@ def files_matching(patterns: Sequence[str], directory: Path) -> list[Path]:
     for pattern in patterns:
         for name in glob.glob(str(Path(pattern).expanduser()), root_dir=directory):
             path = directory / name
-            found |= set(path.rglob("[!.]*")) if path.is_dir() else {path}
-    return sorted(path for path in found if path.is_file() and path.suffix not in _NOT_FIELDS)
+            found |= {path, *path.rglob("[!.]*")}
+    restarts = set(filter(is_restart, found))
+    plain = (path for path in found if path.is_file() and path.parent not in restarts)
+    return sorted([*restarts, *(path for path in plain if path.suffix not in _NOT_FIELDS)])
 
 
 def valid_at(paths: Sequence[Path], time: datetime) -> list[Path]:
@@ -59,6 +62,8 @@ def read_outside(
     valid = valid_at(paths, time)
     if len(valid) == 1 and _content(valid[0]).is_ours and _alike(read_domain(valid[0]), domain):
         return Reference(stored_mean(valid[0], len(domain.grid)))
+    if len(valid) == 1 and (state := state_on(domain, valid[0], time)):
+        return Reference(state)
     ground = [path for path in paths if _content(path).is_orography]
     return _remapped(valid + ground, time, domain, notes, like)
 
