@@ -20,7 +20,8 @@ from opsda.support.times import iso, parse_time
 from opsda.verify.scores.file_states import FileState, is_probability, variable_of
 from opsda.verify.scores.states import ModelState, State
 
-FORMAT = 1
+FORMAT = 2
+"""Of the index. It rises whenever the readers find more in a file, so that it is read again."""
 Time = datetime | None
 Entry = dict[str, Any]
 
