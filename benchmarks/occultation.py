@@ -147,9 +147,8 @@ def cycle(options):
         whole, _ = timed(lambda: drive(run.directory, log, until=TIME + 6 * HOUR))
         used = run.summary(TIME + 6 * HOUR)["counts"][geometry.PLATFORM]["ok"]
     print(f"A cycle that assimilates {used:,} of them takes {whole:.1f} s")
-    print(
-        f"  H takes {seconds / whole:.1%}, and with the passes for O-A {3 * seconds / whole:.1%}"
-    )
+    share = seconds / whole
+    print(f"  H takes {share:.1%} of that, and {3 * share:.1%} with the two passes for O-A")
 
 
 def decoding(options):

@@ -122,7 +122,7 @@ def _quantities(
 
 def _with_own_position(levels: Columns, platform: Texts) -> Columns:
     """A level without a time or position has the report's. Only a balloon's period is a drift."""
-    own = {}
+    own: Columns = {}
     for names, key in ((CLOCK, "hour"), (("lat", "lon"), "lat")):
         if (lacking := np.isnan(levels[key]) & ~np.isnan(levels[FALLBACK_OF[key]])).any():
             own |= {n: np.where(lacking, levels[FALLBACK_OF[n]], levels[n]) for n in names}

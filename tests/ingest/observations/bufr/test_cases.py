@@ -6,7 +6,9 @@ import pytest
 from opsda.ingest.observations.bufr.read import read_bufr
 from opsda.ingest.observations.bufr.settings import BufrSettings
 from opsda.obs.observations import QC
+from opsda.operators.conventional import Operator
 from support.bufr import load, of
+from support.occultation import atmosphere
 
 OK, MARKED = QC.OK, QC.PROVIDER_MARK
 RIGHT = {  # the file: the variable, and some of its columns
@@ -51,6 +53,19 @@ def test_right_value(read, name):
 def test_the_temperature_is_used(read, name, kelvin):
     found = of(read(name).observations, "temperature")
     assert (found.value.tolist(), found.qc.tolist()) == ([kelvin], [OK])
+
+
+def test_a_scatterometers_wind_is_not_below_the_ground_in_a_low(read):
+    domain, ensemble = atmosphere([0.2, 0.6, 0.99], [220, 260, 285], surface=96e3, ground=40)
+    found = read("scatterometer.prepbufr").observations[2:6]
+    assert Operator(domain, found).observe(ensemble)[0].ok.all()
+
+
+def test_the_threshold_of_satellite_winds_is_a_setting(data, command):
+    path = data.parent / "cases" / "bufr" / "satwind-quality.bufr"
+    assert "provider_mark 1" in command("ingest", path).out
+    lenient = command("ingest", path, "--set", "observations.bufr.satwind_confidence=1")
+    assert (lenient.status, "provider_mark" in lenient.out) == (0, False)
 
 
 def test_monthly_means_are_skipped_with_the_reason(read):

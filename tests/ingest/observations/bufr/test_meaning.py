@@ -1,11 +1,16 @@
 """Elements that change the meaning, time, place or quality of the values that we read."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from opsda.ingest.observations.bufr.read import read_bufr
+from opsda.ingest.qc.screening import Screen
+from opsda.ingest.qc.settings import QCSettings
+from opsda.ingest.settings import ObservationSettings
 from support.bufr import Ncep, level, of, report
 from support.bufr_wmo import WHEN_AND_WHERE, encode, synop
 
@@ -274,6 +279,8 @@ def test_nceps_policy_is_told_from_a_verdict(marks, withheld):
     found = read(NCEP.file("ADPSFC", report(TYP=181, **level(T__EVENT=events, PQM=9))))
     assert (found.metadata.get("withheld", np.zeros(2)) == 1).tolist() == [False, withheld]
     assert found.ok.tolist() == [False, marks == [2]]
+    screen = Screen(ObservationSettings(assimilate_land_air=True), QCSettings(), Path())
+    assert screen.prepare_in_place(found, None).ok.tolist() == [False, withheld or marks == [2]]
 
 
 def test_prepbufr_sea_level_pressure_and_phase():
