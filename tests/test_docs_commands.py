@@ -91,6 +91,9 @@ def demo(tmp_path_factory):
 def test_the_commands_succeed(block, demo, tmp_path, monkeypatch, command, request):
     if "mpiexec" in block and not has_mpi:
         pytest.skip("needs mpiexec and mpi4py")
+    if "--sample" in block:  # conftest makes the real files the mirror
+        request.getfixturevalue("data")
+        monkeypatch.setenv("OPSDA_CACHE", str(tmp_path / "cache"))
     if any(name in block for name in REAL):
         for name, source in REAL.items():
             (tmp_path / name).symlink_to(request.getfixturevalue("data") / source)
