@@ -36,7 +36,18 @@ _REPORT_TYPES = {  # NCEP's PrepBUFR code table for TYP
     "scatterometer": (285, 286, 289, 290, 291),
     "bogus": (111, 112, 191, 210),
 }
-_SHARED_IDS = {"", "SHIP", "MASKSTID", "BUOY", "UNKNOWN", "MISSING", "NONE"}
+_SHARED_IDS = {
+    "",
+    "SHIP",
+    "MASKSTID",
+    "BUOY",
+    "UNKNOWN",
+    "MISSING",
+    "NONE",
+    "PLAT",
+    "RIGG",
+    "XX999",
+}
 
 
 def checked_platform(name: str, also: tuple[str, ...] = ()) -> str:
@@ -82,4 +93,5 @@ def station_key(station: str) -> str:
 def is_anonymous(station: str) -> bool:
     """Whether the name is empty, or one that many stations use."""
     key = station_key(station)
-    return key in _SHARED_IDS or set(key) <= set("X/0")
+    is_serial = key.startswith("##")  # NCEP numbers the nameless reports of each file
+    return is_serial or key in _SHARED_IDS or set(key) <= set("X/0")

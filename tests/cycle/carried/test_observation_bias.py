@@ -70,7 +70,7 @@ def test_a_station_that_is_moved_starts_again(change):
 
 def test_anchors_and_names_that_are_no_station_are_never_corrected():
     names = np.array([f"S{n}" for n in range(100)], "U8")
-    names[[11, 22, 33, 99]] = "SHIP", "", "TWIN", "TWIN"
+    names[[11, 22, 33, 99]] = "SHIP", "##0001", "TWIN", "TWIN"
     platform = np.where(np.arange(100) == 55, "sonde", "ship")
     values = noise(5) + 1500 * np.isin(np.arange(100), [11, 22, 33, 55, 66, 77, 99])
     windows = ({"value": row, "station": names, "platform": platform} for row in values)
