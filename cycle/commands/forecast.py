@@ -88,7 +88,7 @@ def forecast(
     apply. The run is only read, so its cycles can go on meanwhile.
     """
     settings = Run.open(directory).settings
-    if settings.model.kind == "soil":
+    if not settings.realm.has_atmosphere:
         raise InputError(f"{directory}: analyses the soil, and has no weather to forecast")
     given = {
         "charts": True,
