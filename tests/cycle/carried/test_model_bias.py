@@ -14,6 +14,7 @@ from opsda.methods.additive import add_noise
 from opsda.methods.smoothing import Smoother
 from opsda.obs.observations import Observations
 from opsda.physics import EARTH_RADIUS
+from opsda.support.errors import InputError
 from opsda.support.settings import resolve
 from opsda.support.times import HOUR, stamp, to_datetime64
 from support import runs
@@ -116,3 +117,25 @@ def test_a_wind_across_the_pole_is_not_smoothed_away():
     lon, lat = np.radians(grid.lon)[:, None], np.radians(grid.lat)[:, None]
     wind = np.sin(lat) * np.cos(lon), -np.sin(lon)
     np.testing.assert_allclose(Smoother(grid, 5e5).wind(*wind), wind, atol=0.03)
+
+
+def test_the_settings_shape_what_is_learned():
+    increment = runs.truth(2, 5, 0).copy()
+    for values in increment.fields.values():
+        values[...] = (DOMAIN.grid.lat > 0)[:, None, None]
+
+    def learned(*settings):
+        rules = resolve(Settings, {}, "", ["model_bias.spin_up=0", *settings]).model_bias
+        bias = ModelBias()
+        for _ in range(2):
+            bias = bias.advanced(DOMAIN, increment, True, timedelta(days=1), rules)
+        return bias.by_hour[0]
+
+    north, south = DOMAIN.grid.lat.argmax(), np.abs(DOMAIN.grid.lat + 15).argmin()
+    halved = learned("model_bias.forgetting=0.5", "model_bias.fields=temperature")
+    assert list(halved) == ["temperature"]
+    assert halved["temperature"][north] == pytest.approx(0.5 * 0.75 + 0.5)
+    wide = learned("model_bias.smoothing_km=3000")
+    assert halved["temperature"][south].max() < 0.02 < 0.2 < wide["temperature"][south].min()
+    with pytest.raises(InputError, match=r"model_bias\.fields has ozone"):
+        learned("model_bias.fields=ozone")

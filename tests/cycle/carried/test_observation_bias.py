@@ -154,3 +154,17 @@ def test_a_run_corrects_a_rejected_barometer_and_a_rewind_takes_that_back(tmp_pa
     assert command("rewind", run.directory, stamp(runs.at(2))).status == 0
     runs.advance(run, 4, until=runs.at(4))
     assert runs.fingerprint(run.directory) == before
+
+
+def test_only_the_variables_that_are_named_are_corrected():
+    windows = [{"value": row + 1500 * (np.arange(100) == 44)} for row in noise(2)]
+    assert learn(windows).any()
+    assert not learn(windows, "bias.variables=temperature").any()
+
+
+@pytest.mark.parametrize(("memory", "followed"), [("bias.memory=1h", 1), ("bias.memory=99d", 0.25)])
+def test_a_short_memory_follows_a_change_at_once(memory, followed):
+    columns = {"variable": "radiance", "platform": "satellite", "error": 1.0}
+    windows = [{"value": np.full(100, value)} | columns for value in (0, 0, 1, 1)]
+    added = learn(windows, "bias.predictors.radiance=[]", memory)
+    assert added[-1] == pytest.approx(followed, abs=0.01)
