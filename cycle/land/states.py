@@ -1,7 +1,11 @@
 """A land run's stored ensembles: CF NetCDF on (y, x, depth, member), with the soil's bounds."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 from pyproj import CRS
 
@@ -13,16 +17,48 @@ from opsda.state.ensemble import Ensemble
 from opsda.support import netcdf
 
 
+@contextmanager
+def _create(path: Path, time: datetime, title: str) -> Iterator[netCDF4.Dataset]:
+    with netcdf.create(path, title) as file:
+        file.opsda_format = np.int32(FORMAT)
+        hours = np.array(time.timestamp() / 3600)
+        put(file, "time", (), hours, standard_name="time", units="hours since 1970-01-01 00:00:00")
+        yield file
+
+
+@contextmanager
+def create_on_cells(
+    path: Path, soil: Soil, time: datetime, title: str
+) -> Iterator[netCDF4.Dataset]:
+    """Starts the file of a carried state, whose columns are the cells of land."""
+    with _create(path, time, title) as file:
+        file.createDimension("ncol", len(soil.grid))
+        lon, lat = soil.grid.lon_lat
+        put(file, "lon", ("ncol",), lon, standard_name="longitude", units="degrees_east")
+        put(file, "lat", ("ncol",), lat, standard_name="latitude", units="degrees_north")
+        yield file
+        for variable in file.variables.values():
+            if "mesh" in variable.ncattrs():  # the cells form none
+                variable.delncattr("mesh")
+                variable.delncattr("location")
+                variable.long_name = f"{variable.name} inflation, in each layer"
+
+
+def is_on_cells(file: netCDF4.Dataset, soil: Soil) -> bool:
+    """Tells whether a carried state's file is for these cells and layers."""
+    sizes = len(file.dimensions["ncol"]), len(file.dimensions["point"])
+    return sizes == soil.upper.shape and np.allclose(
+        [file["lon"][:], file["lat"][:]], soil.grid.lon_lat, rtol=0, atol=1e-4
+    )
+
+
 def write_land(path: Path, soil: Soil, ensemble: Ensemble, title: str) -> None:
     """Writes a land ensemble. A single state has no member axis, and so is a member file."""
     grid, member = soil.grid, ("member",) * (ensemble.members > 1)
     sizes = {"y": len(grid.y), "x": len(grid.x), "depth": len(grid.thickness), "side": 2}
-    with netcdf.create(path, title) as file:
-        file.opsda_format = np.int32(FORMAT)
+    with _create(path, ensemble.time, title) as file:
         for name, size in (sizes | dict.fromkeys(member, ensemble.members)).items():
             file.createDimension(name, size)
-        hours = np.array(ensemble.time.timestamp() / 3600)
-        put(file, "time", (), hours, standard_name="time", units="hours since 1970-01-01 00:00:00")
         put(file, "crs", (), np.array(0, np.int32), **grid.crs.to_cf())
         described = {axis.get("axis"): axis for axis in grid.crs.cs_to_cf()}
         for name, centres in ("x", grid.x), ("y", grid.y):
