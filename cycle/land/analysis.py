@@ -20,7 +20,7 @@ from opsda.ingest.members.land import LandFiles
 from opsda.ingest.qc.screening import Screen
 from opsda.land.grid import LandGrid, Soil
 from opsda.land.model import FIELD
-from opsda.land.patches import Patch, Readings, analyse_patches
+from opsda.land.patches import Patch, Readings, analyse_patches, patch_innovations
 from opsda.methods.inflation import Innovations
 from opsda.methods.update import Update
 from opsda.obs.observations import QC, Observations
@@ -102,8 +102,9 @@ class LandRules(FilterRules):
 
     @property
     def inflation(self) -> InflationSettings:
-        """A fixed factor, and nothing else."""
-        return InflationSettings(factor=self.settings.land.inflation, adaptive_sd=0)
+        """A factor that is fixed or adapts, and nothing else."""
+        rules = self.settings.land
+        return InflationSettings(factor=rules.inflation, adaptive_sd=rules.adaptive_sd)
 
     def points(self, domain: Soil) -> tuple[int, int]:
         """Counts the cells and the layers."""
@@ -121,7 +122,7 @@ class LandRules(FilterRules):
         )
         patch = Patch(rules.patch_cells, rules.patch_layers, 1000 * rules.sigma_km)
         how = self.settings.analysis.solver, self.settings.analysis.threads
-        reached, clipping = analyse_patches(soil, moisture, readings, patch, rules.inflation, *how)
+        _, clipping = analyse_patches(soil, moisture, readings, patch, inflation, *how)
 
         increment = moisture.mean(-1, np.float64) - before
         added = 1000 * np.average(increment @ soil.grid.thickness, weights=soil.grid.area)
@@ -131,7 +132,7 @@ class LandRules(FilterRules):
             removed_mm=clipping.removed_mm,
             values=clipping.values,
         )
-        innovations = Innovations(0.0 * reached, 0.0 * reached, 1.0 * reached)
+        innovations = Innovations(*patch_innovations(soil.grid, readings, patch))
         return LandUpdate(innovations, predicted.mean(axis=1) + increment[cell, layer], water)
 
 

@@ -8,6 +8,9 @@ from opsda.support.settings import Section, flatten
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
+NEW_RUN = {"inflation": 1.0, "adaptive_sd": 0.04}
+"""What opsda init writes. The defaults keep the fixed factor of runs made before it."""
+
 _ATMOSPHERIC = (
     "localization.",
     "inflation.",
@@ -57,7 +60,20 @@ class LandSettings(Section):
         None, ge=0, description="And this many layers up and down. Unset, it takes all."
     )
     sigma_km: float = Field(30.0, gt=0, description="The width of the Gaussian weight in a patch.")
-    inflation: float = Field(1.2, gt=0, le=100, description="Multiplies the background variance.")
+    inflation: float = Field(
+        1.2,
+        gt=0,
+        le=100,
+        description="Multiplies the background variance. Adaptive inflation starts from it, and "
+        "starts again when it is changed. opsda init writes 1.",
+    )
+    adaptive_sd: float = Field(
+        0.0,
+        ge=0,
+        le=10,
+        description="How fast the factor adapts in each cell. 0 holds it fixed. opsda init "
+        "writes 0.04.",
+    )
     error: float = Field(0.04, gt=0, le=1, description="Of an observation that states none.")
     rain: str | None = Field(
         None,

@@ -56,29 +56,50 @@ def analyse_patches(
     moisture: Floats,
     readings: Readings,
     patch: Patch,
-    inflation: float,
+    inflation: float | Floats,
     solver: Literal["auto", "lapack"] = "auto",
     threads: int | None = None,
 ) -> tuple[Mask, Clipping]:
-    """Updates `moisture` in place. Returns which (cell, layer) were reached, and the clipping."""
+    """Updates `moisture` in place. Returns which (cell, layer) were reached, and the clipping.
+
+    `inflation` is one factor, or one for each (cell, layer).
+    """
     grid, members = soil.grid, moisture.shape[-1]
     reached = np.zeros(moisture.shape[:2], np.bool_)
-    for layers, rows in _by_depth(len(grid.thickness), readings.layer, patch.layers):
+    factors = np.broadcast_to(inflation, reached.shape)
+    for layers, rows in _by_depth(factors, readings.layer, patch.layers):
         for cells, near, weight in _neighbours(grid, readings, rows, patch, members):
             at = np.ix_(cells, layers)
             precision = weight / readings.error[near] ** 2
             given = readings.predicted[near], readings.observed[near], precision
-            moisture[at] = update(moisture[at], *given, inflation, solver, threads)
+            moisture[at] = update(moisture[at], *given, factors[cells, layers[0]], solver, threads)
             reached[at] = precision.any(axis=1, keepdims=True)
     return reached, _clip(soil, moisture, reached)
 
 
-def _by_depth(count: int, observed: Ints, reach: int | None) -> Iterator[tuple[Ints, Ints]]:
-    """Layers whose patches hold the same observations share one solve."""
+def patch_innovations(grid: LandGrid, readings: Readings, patch: Patch) -> Floats:
+    """Gives the sums that adaptive inflation needs, as (3, cell, layer).
+
+    They are those of the squared innovations and of the background's variance, each over the
+    error variance, and of the weights.
+    """
+    sums = np.zeros((3, len(grid), len(grid.thickness)))
+    squared = ((readings.observed - readings.predicted.mean(axis=1)) / readings.error) ** 2
+    variance = readings.predicted.var(axis=1, ddof=1) / readings.error**2
+    terms = np.stack([squared, variance, np.ones_like(squared)])
+    for layers, rows in _by_depth(np.ones(sums.shape[1:]), readings.layer, patch.layers):
+        for cells, near, weight in _neighbours(grid, readings, rows, patch, len(terms)):
+            sums[:, cells[:, None], layers] = (weight * terms[:, near]).sum(-1, keepdims=True)
+    return sums
+
+
+def _by_depth(factors: Floats, observed: Ints, reach: int | None) -> Iterator[tuple[Ints, Ints]]:
+    """Layers with the same observations in their patches and the same factors share one solve."""
+    count = factors.shape[1]
     sees = np.abs(np.arange(count)[:, None] - observed) <= (count if reach is None else reach)
     groups: dict[bytes, list[int]] = {}
     for layer in np.flatnonzero(sees.any(axis=1)):
-        groups.setdefault(sees[layer].tobytes(), []).append(int(layer))
+        groups.setdefault(sees[layer].tobytes() + factors[:, layer].tobytes(), []).append(int(layer))
     for layers in groups.values():
         yield np.array(layers), np.flatnonzero(sees[layers[0]])
 
