@@ -12,7 +12,7 @@ cdef extern from *:
     floats sqrt_floats(floats x) nogil
 
 cdef struct Tuning:
-    # See tuning.py.
+    # The constants of tuning.py, in its order.
     floats parcel_excess
     floats inhibition
     floats entrainment

@@ -14,6 +14,7 @@ class Tuning:
     entrainment: float = 6e-5
     """The share of the parcel that is mixed with the air in each metre."""
     convection_time: float = 7200.0
+    """The time over which convection brings the air to the parcel's profiles."""
     humidity_aloft: float = 0.58
     """The relative humidity that convection leaves above 0.6 of the surface pressure."""
     humidity_below: float = 0.82
@@ -23,6 +24,7 @@ class Tuning:
     cloud_onset_aloft: float = 0.5
     """The relative humidity at which layer cloud appears above 0.7 of the surface pressure."""
     cloud_onset_below: float = 0.86
+    """The same at the ground."""
     stratus_cover: float = 0.7
     """The most cloud that an inversion over the sea holds."""
     thick_cloud_humidity: float = 1e-4
@@ -32,6 +34,7 @@ class Tuning:
     rain_evaporation: float = 5e-5
     """The share of layer rain that evaporates in each Pa of wholly dry air."""
     cloud_albedo: float = 0.58
+    """Of a water cloud, under a sun of middling height."""
     ice_cloud_albedo: float = 0.36
     cloud_heating: float = 0.2
     """What a cloud absorbs of the sunlight that it stops."""
@@ -42,6 +45,7 @@ class Tuning:
     haze_heating: float = 0.028
     """The share of an overhead sun that oxygen, carbon dioxide and aerosol absorb."""
     gusts: float = 4.5
+    """The wind that the surface feels when the column's mean wind is calm."""
     wave_roughness: float = 2.5e-6
     """The sea's roughness length, over the square of the lowest level's wind."""
     sea_heat_roughness: float = 1.5e-4
@@ -52,6 +56,7 @@ class Tuning:
     thermal_excess: float = 0.7
     """How much warmer than the lowest level the thermals over a heated surface are."""
     mixing_length: float = 120.0
+    """The longest that eddies get in the boundary layer."""
     free_length: float = 30.0
     """The mixing length above 3 km."""
     form_drag: float = 8e-6
