@@ -29,6 +29,7 @@ _HINTS = {
 
 def read_tables(path: Path) -> Tables:
     # Text that is pasted from a web page brings no-break spaces.
+    """Reads a TOML file, and says how to mend one that is not valid."""
     text = _QUOTED_OR_NO_BREAK.sub(lambda found: found[1] or " ", read_text(path))
     try:
         return tomllib.loads(text)
@@ -38,6 +39,7 @@ def read_tables(path: Path) -> Tables:
 
 
 def presets() -> dict[str, Tables]:
+    """Returns the tables of each preset, by its name."""
     files = sorted((resources.files("opsda.etc") / "presets").iterdir(), key=lambda f: f.name)
     return {
         file.name.removesuffix(".toml"): tomllib.loads(file.read_text("utf-8"))
@@ -47,7 +49,7 @@ def presets() -> dict[str, Tables]:
 
 
 def render(settings: Section) -> str:
-    """Every setting under its description. Those that were not given are comments."""
+    """Writes every setting under its description. Those that were not given are comments."""
     return "\n".join([_HEADER, *_tables(settings, "")])
 
 

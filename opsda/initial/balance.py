@@ -15,7 +15,7 @@ _MEAN_HEIGHT_OF_1000_HPA = 95.0  # m; a mean sea-level pressure of about 1011 hP
 
 
 def geostrophic_geopotential(grid: Mesh, u: Floats, v: Floats) -> Floats:
-    """The Φ, with zero mean, whose gradient best fits −f k × v along the edges of the cells."""
+    """Finds the Φ, with zero mean, whose gradient best fits −f k × v along the cells' edges."""
     east, north = east_north(grid.lon, grid.lat)
     coriolis = 2 * ROTATION_RATE * grid.vectors[:, 2:]
     gradient = EARTH_RADIUS * coriolis * (v[:, None] * east - u[:, None] * north)
@@ -29,7 +29,10 @@ def geostrophic_geopotential(grid: Mesh, u: Floats, v: Floats) -> Floats:
 
 
 def with_balanced_geopotential(grid: Mesh, state: Profiles) -> Profiles:
-    """Geostrophic in the lower troposphere, hydrostatic from there, with the Earth's usual mass."""
+    """Gives the state a geopotential that balances its wind, with the Earth's usual mass.
+
+    It is geostrophic in the lower troposphere, and hydrostatic from there.
+    """
     flow = state.at(np.array([[_FREE_FLOW]]))
     pattern = geostrophic_geopotential(grid, flow.u[:, 0], flow.v[:, 0])
     floating = state.through(flow.pressure[:, 0], pattern)

@@ -30,7 +30,7 @@ _LADDER = np.log(1.1e5) - np.r_[np.arange(12, 3, -0.25), np.arange(3, -0.01, -0.
 
 
 class Perturbations:
-    """Draws for one state. Its fields, and those of a draw, are (column, level)."""
+    """Random perturbations for one state. Its fields, and a draw's, are (column, level)."""
 
     def __init__(self, grid: Mesh, levels: HybridLevels, state: dict[str, Floats]) -> None:
         surface, temperature = state["surface_pressure"], state["temperature"]
@@ -49,6 +49,7 @@ class Perturbations:
         self._moisture = 0.3 * np.clip(dryness, 0, 0.4)
 
     def draw(self, random: np.random.Generator) -> dict[str, Floats]:
+        """Returns one perturbation of each field."""
         wave_vectors = random.normal(0, EARTH_RADIUS / LENGTH, (3, _WAVES)).astype(np.float32)
         phase, eastward, northward = self._axes @ wave_vectors
         cos, sin = np.cos(phase), np.sin(phase)

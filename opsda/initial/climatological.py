@@ -29,6 +29,8 @@ T, U, V, MOISTURE, PHI = range(5)
 
 @dataclass(frozen=True)
 class Move:
+    """How one member's weather is moved from the state's."""
+
     turn: float
     """Eastward, in degrees."""
     eddy_shift: Floats
@@ -37,7 +39,7 @@ class Move:
 
 
 def moves(count: int, random: np.random.Generator) -> list[Move]:
-    """Turns by equal steps, with shifts that are evenly spread and far apart for neighbours."""
+    """Returns turns by equal steps, with shifts that are even and far apart for neighbours."""
     golden = np.arange(count)[:, None] * (np.sqrt(5) - 1) / 2
     eddies = EDDY_SHIFT * (2 * ((golden + random.random(2)) % 1) - 1)
     even = JET_SHIFT * (2 * (np.arange(count) + 0.5) / count - 1)
@@ -59,7 +61,7 @@ class Climate:
         self._eddies = whole - self._zonal
 
     def member(self, move: Move, amplitude: float, random: np.random.Generator) -> Profiles:
-        """The zonal mean, with a departure from it of `amplitude` times the natural size."""
+        """Returns the zonal mean, with a departure of `amplitude` times the natural size."""
         origin, scale = _stretch(self.grid.lat, move.eddy_shift)
         moved = Resampling.bilinear(self.grid, self.grid.lon - move.turn, origin)
         departure = _resample(moved, self._eddies)

@@ -11,7 +11,9 @@ _STRATOSPHERE = 1e4  # Pa
 
 
 def from_relative(relative: Floats, temperature: Floats, pressure: Floats) -> Floats:
-    """Saturation is over water above 0 °C and over ice below −23 °C, as in ECMWF's analyses.
+    """Converts relative humidity to specific humidity.
+
+    Saturation is over water above 0 °C and over ice below −23 °C, as in ECMWF's analyses.
 
     NCEP's differ only in taking −20 °C.
     """
@@ -26,6 +28,6 @@ def from_relative(relative: Floats, temperature: Floats, pressure: Floats) -> Fl
 
 
 def typical(temperature: Floats, pressure: Floats) -> Floats:
-    """From the mean profile of relative humidity of Manabe and Wetherald (1967)."""
+    """Returns the specific humidity of Manabe and Wetherald's (1967) mean profile."""
     relative = 0.77 * (np.minimum(pressure / 1e5, 1) - 0.02) / 0.98
     return np.maximum(from_relative(relative, temperature, pressure), STRATOSPHERIC_HUMIDITY)

@@ -17,13 +17,17 @@ Members = dict[str, Floats]
 
 
 def as_it_is(members: Members, domain: Domain, state: Profiles) -> None:
+    """Fills the members with the state itself."""
     _put(members, slice(None), _placed(domain, _extended(domain, state)))
 
 
 def balanced_copies(
     members: Members, domain: Domain, state: Profiles, amplitude: float, random: np.random.Generator
 ) -> None:
-    """Copies with errors of the size of an analysis's. The mean of two or more is the state."""
+    """Fills the members with copies that have errors of the size of an analysis's.
+
+    The mean of two or more is the state.
+    """
     centre, count = _placed(domain, _extended(domain, state)), len(members["temperature"])
     perturbations = Perturbations(domain.grid, domain.levels, centre)
     # BLAS sums in another order with another number of threads.
@@ -41,7 +45,7 @@ def balanced_copies(
 def climatological_copies(
     members: Members, domain: Domain, state: Profiles, amplitude: float, random: np.random.Generator
 ) -> None:
-    """Copies that differ as much as different days do."""
+    """Fills the members with copies that differ as much as different days do."""
     state = _extended(domain, state)
     if (state.pressure != state.pressure[0]).any():
         # Hybrid levels would take the imprint of the mountains along. These are the sea's.

@@ -30,7 +30,10 @@ _ADDED_STEP = 0.3  # in ln p
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Each is (column, level), top first, with no gaps. Levels may lie under the ground."""
+    """A state of the atmosphere as a profile in each column.
+
+    Each is (column, level), top first, with no gaps. Levels may lie under the ground.
+    """
 
     pressure: Floats
     temperature: Floats
@@ -41,10 +44,11 @@ class Profiles:
 
     @property
     def virtual(self) -> Floats:
+        """The virtual temperature."""
         return virtual_temperature(self.temperature, self.humidity)
 
     def at(self, pressure: Floats) -> Self:
-        """The same state at other pressures, (column, level) or (1, level)."""
+        """Returns the same state at other pressures, (column, level) or (1, level)."""
         ln_p = np.log(self.pressure)
         bracket = Bracket.find(ln_p, np.log(pressure))
         temperature = bracket.temperature(self.temperature)
@@ -58,7 +62,7 @@ class Profiles:
         )
 
     def pressure_at(self, geopotential: Floats) -> Floats:
-        """(column,) -> (column,), by Newton's method on the hydrostatic equation."""
+        """Finds the pressure at each column's geopotential, by Newton's method."""
         ln_levels, virtual = np.log(self.pressure), self.virtual
         ln_p = ln_levels[:, -1:]
         for _ in range(6):
@@ -68,13 +72,13 @@ class Profiles:
         return np.exp(ln_p[:, 0])
 
     def through(self, pressure: Floats, geopotential: Floats) -> Self:
-        """With the hydrostatic geopotential that has these values at these pressures, (column,)."""
+        """Returns the state whose hydrostatic geopotential has these values at these pressures."""
         floating = replace(self, geopotential=thickness(self.virtual, np.log(self.pressure)))
         lift = geopotential[:, None] - floating.at(pressure[:, None]).geopotential
         return replace(self, geopotential=floating.geopotential + lift)
 
     def on_model_levels(self, levels: HybridLevels, ground: Floats) -> dict[str, Floats]:
-        """The fields of `ATMOSPHERE`, each (column, level), over this surface geopotential."""
+        """Returns the model's fields, each (column, level), over this surface geopotential."""
         surface = self.pressure_at(ground)[:, None]
         state = self.at(levels.a + levels.b * surface)
         saturated = saturation_humidity(state.temperature, state.pressure)
@@ -87,7 +91,7 @@ class Profiles:
         }
 
     def extended_to(self, top: float, area: Floats) -> Self:
-        """With levels added up to `top`, where the weather fades into a standard atmosphere.
+        """Adds levels up to `top`, where the weather fades into a standard atmosphere.
 
         Geopotential and wind fade alike, and temperature follows hydrostatically, so the added
         levels are as well balanced as the highest real one.
@@ -117,6 +121,7 @@ class Profiles:
 
 
 def standard_temperature(pressure: Floats) -> Floats:
+    """Returns the standard atmosphere's temperature at these pressures."""
     return np.exp(np.interp(np.log(pressure), *np.log(_STANDARD.T)))
 
 

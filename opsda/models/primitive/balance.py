@@ -95,13 +95,16 @@ class Balancer:
 
 
 def response(frequency: Floats) -> Floats:
-    """H. It is flat to fourth order at 0, and a Gaussian's tail keeps its series short."""
+    """Returns H, the share of a wave that the filter keeps.
+
+    It is flat to fourth order at 0, and a Gaussian's tail keeps its series short.
+    """
     a = 1.678 * (frequency * CUTOFF_PERIOD / (2 * np.pi)) ** 2
     return (1 + a) * np.exp(-a)
 
 
 def filter_series(top_frequency: float) -> Floats:
-    """(H(ω) − 1) / iω, in terms of Sₙ(ix) = iⁿ Tₙ(x), with x = ω / `top_frequency`."""
+    """Expands (H(ω) − 1) / iω in terms of Sₙ(ix) = iⁿ Tₙ(x), with x = ω / `top_frequency`."""
     count = 2 * ceil(0.6 * top_frequency * CUTOFF_PERIOD) + 5
     nodes = np.cos(np.pi * (np.arange(2 * count) + 0.5) / (2 * count))
     kept = dct(response(top_frequency * nodes))[:count]

@@ -25,7 +25,10 @@ def baroclinic_state(
     perturbed: bool = True,
     time: datetime = datetime(2000, 1, 1, tzinfo=UTC),
 ) -> tuple[Domain, Ensemble]:
-    """One dry member. If `perturbed`, a bump of 1 m/s at 20°E, 40°N sets off a wave."""
+    """Returns the domain and the simulated jets of Jablonowski and Williamson's test.
+
+    One dry member. If `perturbed`, a bump of 1 m/s at 20°E, 40°N sets off a wave.
+    """
     grid, hybrid = CubedSphere(ne), standard_levels(levels)
     lat, eta = np.radians(grid.lat)[:, None], hybrid.a / STANDARD_PRESSURE + hybrid.b
     wind = _jet(eta) * np.sin(2 * lat) ** 2

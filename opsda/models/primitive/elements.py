@@ -17,7 +17,9 @@ QUADRATURE = np.outer(LOBATTO_WEIGHTS, LOBATTO_WEIGHTS).ravel()
 
 
 class Elements:
-    """Arrays are (element, point), the 16 points counted by (y, x).
+    """The geometry of a cubed sphere's elements, and its derivatives as sparse matrices.
+
+    Arrays are (element, point), the 16 points counted by (y, x).
 
     Attributes:
         columns: the column that each point lies in.
@@ -45,7 +47,7 @@ class Elements:
 
     @property
     def width(self) -> float:
-        """Of an element on the equator, in metres."""
+        """The width of an element on the equator, in metres."""
         return np.pi * EARTH_RADIUS / (2 * self.grid.ne)
 
     @property
@@ -60,13 +62,13 @@ class Elements:
         return 262 / self.width**2
 
     def gradient(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Eastward and northward, (column, column), averaged where elements meet."""
+        """Returns the eastward and northward derivatives, averaged where elements meet."""
         average = sparse.diags_array(1 / self.area) @ self._spread().T
         east, north = self._local_gradient(QUADRATURE)
         return (average @ east).tocsr(), (average @ north).tocsr()
 
     def laplacian(self) -> sparse.csr_array:
-        """(column, column), in weak form, which unlike divergence(gradient) sees every ripple."""
+        """Returns ∇² in weak form, which unlike divergence(gradient) sees every ripple."""
         east, north = self._local_gradient(np.sqrt(QUADRATURE / self.jacobian))
         return (sparse.diags_array(-1 / self.area) @ (east.T @ east + north.T @ north)).tocsr()
 

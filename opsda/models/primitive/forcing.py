@@ -17,7 +17,7 @@ _COLDEST_DAY = 15
 
 
 def climate(lat: Floats, time: datetime, seconds: float) -> Records:
-    """(column,): the target temperature's terms, and each rate times `seconds`.
+    """Returns each column's terms of the target temperature, and each rate times `seconds`.
 
     The target is max(stratosphere, (surface − stability · ln(p/p₀)) · (p/p₀)^κ).
     """

@@ -23,7 +23,10 @@ _EVEN_BELOW = 0.35
 
 
 def standard_levels(count: int) -> HybridLevels:
-    """From 2 hPa to the ground. They keep their order down to a surface pressure of 220 hPa."""
+    """Returns so many levels from 2 hPa to the ground.
+
+    They keep their order down to a surface pressure of 220 hPa.
+    """
     if not isinstance(count, Integral) or not MIN_LEVELS <= count <= MAX_LEVELS:
         raise InputError(
             f"levels is {count!r}; it must be a whole number from {MIN_LEVELS} to {MAX_LEVELS}"
@@ -38,7 +41,7 @@ def standard_levels(count: int) -> HybridLevels:
 
 
 def interfaces(levels: HybridLevels) -> tuple[Floats, Floats]:
-    """a and b at the boundaries between levels, which the model cannot do without."""
+    """Returns a and b at the boundaries between levels, and refuses levels that lack them."""
     if levels.a_interface is None or levels.b_interface is None:
         raise InputError("the model needs the boundaries between levels (hyai and hybi)")
     a, b = np.asarray(levels.a_interface, np.float64), np.asarray(levels.b_interface, np.float64)

@@ -16,7 +16,7 @@ _STRATOSPHERE = 218.0
 
 @dataclass(frozen=True, eq=False)
 class VerticalMode:
-    """In it, (u, v, geopotential / speed) obey the shallow-water equations."""
+    """A vertical mode, whose (u, v, geopotential / speed) obey the shallow-water equations."""
 
     speed: float
     project: Floats
@@ -26,7 +26,7 @@ class VerticalMode:
 
 
 def vertical_modes(levels: HybridLevels, slowest: float) -> list[VerticalMode]:
-    """Those faster than `slowest` m/s, fastest first, for a standard atmosphere at rest."""
+    """Returns a resting atmosphere's modes that are faster than `slowest` m/s, fastest first."""
     geopotential, compression = _linearize(levels)
     squares, left, right = eig(geopotential @ compression, left=True)
     mass_rows = np.r_[0, 3 : 1 + 4 * len(levels) : 4]

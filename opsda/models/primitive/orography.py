@@ -10,7 +10,7 @@ _PASSES = 8
 
 
 def smooth_orography(grid: CubedSphere, surface_geopotential: Floats) -> Floats:
-    """(column,) -> (column,), with the same global mean.
+    """Smooths a (column,) surface geopotential, and keeps its global mean.
 
     Takes out the ripples within an element, which the flow cannot follow, by the ∇⁴ that the model
     applies to the flow. Ranges wider than an element keep their height.

@@ -9,7 +9,7 @@ Records = NDArray[Any]
 
 
 def records(**fields: ArrayLike) -> Records:
-    """An array of C structs with these members, in this order, each an int or a float."""
+    """Returns an array of C structs with these members, in this order, each an int or a float."""
     arrays = dict(zip(fields, np.broadcast_arrays(*fields.values()), strict=True))
     kinds = [(name, "f4" if array.dtype.kind == "f" else "i4") for name, array in arrays.items()]
     table = np.empty(next(iter(arrays.values())).shape, kinds)

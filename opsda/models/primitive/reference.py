@@ -17,16 +17,18 @@ ISENTROPIC_PART = 191.0
 
 
 def temperature(pressure: Floats) -> Floats:
+    """Returns the reference atmosphere's temperature at these pressures."""
     return ISOTHERMAL_PART + ISENTROPIC_PART * (pressure / STANDARD_PRESSURE) ** KAPPA
 
 
 def geopotential(pressure: Floats) -> Floats:
+    """Returns the reference atmosphere's geopotential at these pressures."""
     ratio = pressure / STANDARD_PRESSURE
     return CP_DRY * ISENTROPIC_PART * (1 - ratio**KAPPA) - R_DRY * ISOTHERMAL_PART * np.log(ratio)
 
 
 def surface_pressure(surface_geopotential: Floats) -> Floats:
-    """The inverse of `geopotential`, by Newton's method in ln p."""
+    """Returns the pressure at which the reference atmosphere has this geopotential."""
     pressure = np.full(np.shape(surface_geopotential), STANDARD_PRESSURE)
     for _ in range(5):
         excess = geopotential(pressure) - surface_geopotential

@@ -17,7 +17,9 @@ _LONGEST_SIDE = 4
 
 
 class Tiling:
-    """Arrays of points are (element, 16), with the elements in `order`.
+    """The order in which threads visit the elements, and where unfinished sums wait.
+
+    Arrays of points are (element, 16), with the elements in `order`.
 
     Attributes:
         order: the grid's elements, by colour and then by tile.

@@ -132,17 +132,19 @@ def test_water_and_energy_balance_in_real_weather(data):
 @pytest.mark.parametrize(
     ("time", "lon", "lat", "flux"),
     [
-        (datetime(2021, 6, 21, 12), 0.5, 23.44, 1318),
-        (datetime(2021, 11, 3, 18), 265.9, -15.3, 1383),  # the sundial is 16.4 minutes fast
-        (datetime(1959, 1, 2, 0), 180.9, -23.0, 1407),
+        ((2021, 6, 21, 12), 0.5, 23.44, 1318),
+        ((2021, 11, 3, 18), 265.9, -15.3, 1383),  # the sundial is 16.4 minutes fast
+        ((1959, 1, 2, 0), 180.9, -23.0, 1407),
     ],
 )
 def test_the_sun_stands_where_the_almanac_has_it(time, lon, lat, flux):
-    direction, found = sun_vector(time.replace(tzinfo=UTC))
+    direction, found = sun_vector(datetime(*time, tzinfo=UTC))
     assert_allclose(lon_lat(direction), (lon, lat), atol=0.1)
     assert found == pytest.approx(flux, abs=1)
     grid = CubedSphere(4)
-    mean = np.average(sunlight(grid.vectors, time.replace(tzinfo=UTC), 3600)[0], weights=grid.area)
+    mean = np.average(
+        sunlight(grid.vectors, datetime(*time, tzinfo=UTC), 3600)[0], weights=grid.area
+    )
     assert mean == pytest.approx(flux / 4, rel=0.003)
 
 

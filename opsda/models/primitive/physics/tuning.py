@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    """Each lies in the range that is usual for models of this kind. Units are SI."""
+    """The constants, in SI units. Each lies in the range that is usual for such a model."""
 
     parcel_excess: float = 0.0
     """How much warmer than the lowest level a convective parcel starts."""
