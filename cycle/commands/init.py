@@ -9,6 +9,7 @@ from opsda.cycle.monitor.log import Log
 from opsda.cycle.settings import Settings
 from opsda.cycle.settings.fetch import WITH_SECRETS
 from opsda.cycle.settings.products import NEW_RUN
+from opsda.cycle.settings.realms import realm_of
 from opsda.cycle.settings.settings_file import presets
 from opsda.support.settings import Tables, merge, parse_overrides, resolve
 from opsda.support.terminal import (
@@ -53,7 +54,7 @@ def init(
     kind = model.get("kind", "primitive") if isinstance(model, dict) else "primitive"
     if kind == "primitive":
         preset = preset or "operational"
-    tables = merge(_for_new_runs(kind), presets()[preset] if preset else {})
+    tables = merge(_for_new_runs(str(kind)), presets()[preset] if preset else {})
     settings = resolve(Settings, tables, f"preset {preset}" if preset else "--set", overrides)
 
     from opsda.cycle.models.sea import renew_sea
@@ -102,9 +103,9 @@ def init(
     )
 
 
-def _for_new_runs(kind: object) -> Tables:
+def _for_new_runs(kind: str) -> Tables:
     """What a new run sets, where the default keeps the behaviour of runs made before it."""
-    if kind == "soil":
+    if not realm_of(kind).has_atmosphere:
         return {}
     tables: Tables = {"qc": {"buddy_check": True, "sea_level_fallback": True}}
     tables["observations"] = {"occultation": {"use": "bending_angle"}}

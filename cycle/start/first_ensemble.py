@@ -24,6 +24,7 @@ from opsda.models.primitive.orography import smooth_orography
 from opsda.models.primitive.physics.scheme import first_ground_temperature
 from opsda.state.domain import Domain
 from opsda.state.ensemble import ATMOSPHERE, Ensemble
+from opsda.state.fields import REQUIRED
 from opsda.support.arrays import Floats
 from opsda.support.errors import InputError
 from opsda.support.seeds import generator
@@ -206,7 +207,7 @@ def _shares(states: int, members: int, kind: str, notes: list[str]) -> list[tupl
 
 
 def _empty(domain: Domain, members: int) -> Members:
-    depths = {name: 1 if name == "surface_pressure" else len(domain.levels) for name in ATMOSPHERE}
+    depths = {field.name: 1 if field.at_surface else len(domain.levels) for field in REQUIRED}
     return {n: np.empty((members, len(domain.grid), d), np.float32) for n, d in depths.items()}
 
 

@@ -59,7 +59,7 @@ cdef void convect(Column *column) noexcept nogil:
     cdef Plume plume
     cdef floats mass = all_floats(TINY), wanted = all_floats(TINY), held = all_floats(0)
     cdef floats warmth = all_floats(0), cloudy = all_floats(0)
-    cdef floats weight, rain, rate, shift, scale, cover
+    cdef floats weight, rain, rate, shift, scale, daily, cover
     cdef float seconds = column.step.seconds
     cdef int k
     lift(&plume, column)
@@ -75,7 +75,8 @@ cdef void convect(Column *column) noexcept nogil:
     rate = cloudy * ramp(warmth, 0, 3000) * seconds / (seconds + tuning.convection_time)
     rain *= rate * PER_GRAVITY
     column.ground.precipitation += rain
-    cover = tuning.tower_cover * sqrt_floats(at_most(rain * all_floats(86400 / seconds), all_floats(16)))
+    daily = at_most(rain * all_floats(86400 / seconds), all_floats(16))
+    cover = tuning.tower_cover * sqrt_floats(daily)
     for k in range(plume.top):
         column.cloud[k] = all_floats(0)
     for k in range(plume.top, air.count):

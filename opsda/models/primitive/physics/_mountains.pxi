@@ -7,15 +7,14 @@ cdef void brake_on_slopes(Column *column) noexcept nogil:
     """Form drag and blocking: quadratic in the wind, and fading with height over the peaks."""
     cdef float hills = column.site.subgrid_height, depth = 200 + hills
     cdef floats rate = column.step.tuning.form_drag * (column.step.seconds * hills / depth)
-    cdef floats speed, kept
+    cdef floats speed, fading, kept
     cdef int k
     if hills < LOWEST_HILL:
         return
     for k in range(column.air.count // 2, column.air.count):
         speed = sqrt_floats(column.u[k] * column.u[k] + column.v[k] * column.v[k])
-        kept = 1 / (
-            1 + rate * speed * exp_floats(-at_most(column.height[k] / all_floats(depth), all_floats(20)))
-        )
+        fading = exp_floats(-at_most(column.height[k] / all_floats(depth), all_floats(20)))
+        kept = 1 / (1 + rate * speed * fading)
         column.u[k] *= kept
         column.v[k] *= kept
 
