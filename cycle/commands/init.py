@@ -92,6 +92,8 @@ def init(
         settings = resolve(Settings, merge(given, fixed), "the analysis's time")
         progress("writing", 0.8)
         create_run(directory, settings, domain, ensemble, sources, start.restarts)
+    if domain is not start.domain:
+        start.notes.append(f"the sea is replaced by that of {settings.model.sea_file}")
     Log(directory).info(
         "init",
         *start.notes,
