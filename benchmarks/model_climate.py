@@ -80,7 +80,10 @@ def findings(domain, start, mean, pressure, rain):
     yield "Southern trades at sea, eastward", "−" + peak(-low, -35, 0, "m/s")
     yield "Southern westerlies at sea", peak(low, -70, -30, "m/s")
     yield "Rain, global mean", f"{np.average(rain, weights=grid.area):.2f} mm/day"
-    yield "Rain, zonal mean's peak", peak(on_map(grid, rain)[:, :-1].mean(1), -30, 30, "mm/day")
+    yield (
+        "Rain, peak of the zonal mean",
+        peak(on_map(grid, rain)[:, :-1].mean(1), -30, 30, "mm/day"),
+    )
     yield "Half-daily tide", tide(grid, pressure, 2, 1)
     yield "Daily tide", tide(grid, pressure, 1, 1)
     yield "Daily tide over land", tide(grid, pressure, 1, land)
