@@ -126,3 +126,15 @@ def test_relative_departures_by_impact_height():
     assert bands[0] == pytest.approx(expected)
     assert (len(bands), bands[1]["mean"]) == (2, 0)
     assert pooled(bands * 2)[0] == pytest.approx(expected | {"count": 4, "used": 2})
+
+
+def test_the_settings_from_the_command_line(tmp_path, command):
+    (tmp_path / "a.bufr").write_bytes(profile_message())
+
+    def ingest(*settings):
+        options = [word for each in settings for word in ("--set", each)]
+        return command("ingest", tmp_path / "a.bufr", *options).out
+
+    assert "skipped 1 radio occultations" in ingest("observations.occultation.use=off")
+    assert "thinned" not in ingest("qc.thinning=true", "observations.occultation.thinning_m=100")
+    assert "thinned 2" in ingest("qc.thinning=true", "observations.occultation.thinning_m=10000")
