@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from opsda.cycle.land.climate import Climate
 from opsda.cycle.monitor.log import Log
 from opsda.cycle.rules import FilterRules
 from opsda.cycle.settings import FilterSettings
@@ -28,6 +29,7 @@ from opsda.operators.window import nearest_hours
 from opsda.parallel.observing import Background
 from opsda.state.ensemble import Ensemble
 from opsda.support.arrays import Floats, Ints, Mask
+from opsda.support.errors import InputError
 from opsda.support.times import HOUR
 
 
@@ -42,7 +44,12 @@ class LandScreen(Screen):
     def __init__(self, settings: FilterSettings, directory: Path) -> None:
         qc = settings.qc.model_copy(update={"thinning": False})
         super().__init__(settings.observations, qc, directory)
-        self._error = settings.land.error
+        self._error, name = settings.land.error, settings.land.climate
+        self.climate = directory / Path(name).expanduser() if name else None
+        if self.climate:
+            if not self.climate.is_file():
+                raise InputError(f"{self.climate}: is no file, and land.climate names it")
+            self.files.append(self.climate)
 
     def prepare(
         self, observations: Observations, window: tuple[datetime, datetime] | None
@@ -96,7 +103,7 @@ class LandRules(FilterRules):
     """How soil moisture is analysed under one set of settings."""
 
     @cached_property
-    def screen(self) -> Screen:
+    def screen(self) -> LandScreen:
         """The quality control of soil moisture."""
         return LandScreen(self.settings, self.directory)
 
@@ -109,6 +116,24 @@ class LandRules(FilterRules):
     def points(self, domain: Soil) -> tuple[int, int]:
         """Counts the cells and the layers."""
         return len(domain.grid), len(domain.grid.thickness)
+
+    def rescale(
+        self, background: Background[LandEnsemble]
+    ) -> tuple[Background[LandEnsemble], list[str]]:
+        """Matches the observations to the model's climate, if one is set. Gives warnings.
+
+        The values stay as they were read. What rescaling takes from them is added to H, as a bias.
+        """
+        if (path := self.screen.climate) is None:
+            return background, []
+        grid, before = background.ensemble.domain.grid, background.observations
+        after, bias = Climate.read(path, grid).match(*place(grid, before))
+        warnings = []
+        if count := np.count_nonzero(before.ok & ~after.ok):
+            warnings.append(f"values only monitored, as {path.name} lacks their site: {count:,}")
+        bias = np.nan_to_num(bias)
+        predicted = background.predicted + bias[:, None]
+        return replace(background, observations=after, predicted=predicted, bias=bias), warnings
 
     def update(self, background: Background[LandEnsemble], inflation: Floats) -> LandUpdate:
         """Turns the background's soil moisture into the analysis, in place."""

@@ -39,7 +39,7 @@ class LandMembers:
         """`refused` is set if the command was given an option that land has no use for."""
         if refused or changed(settings, ("land.rain",)):
             raise InputError(
-                "land members take no --hourly, --inflation, --previous, --centre, --increments, "
+                "land members take no --hourly, --inflation, --centre, --increments, "
                 "land.rain or land.rain_spread"
             )
         try:
@@ -54,9 +54,13 @@ class LandMembers:
 
     def observe(self, observations: Observations, carried: Carried) -> Background[LandEnsemble]:
         """Reads the members, with H of them."""
+        if carried.inflation and not self.rules.inflation.adaptive_sd:
+            raise InputError("--previous carries adaptive inflation on, so set land.adaptive_sd")
         members = [self.names.read(path, self.domain.grid, self.time) for path in self.paths]
         state = Ensemble(self.time, {FIELD: np.stack(members, axis=-1)})
-        return observe(self.domain, [state], self.time, observations)
+        background = observe(self.domain, [state], self.time, observations)
+        background, self.warnings = self.rules.rescale(background)
+        return background
 
     def write(self, analysis: Analysis, folder: Path) -> None:
         """Writes a copy of each member's file, with its analysis put in."""

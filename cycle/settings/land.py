@@ -21,7 +21,8 @@ _ATMOSPHERIC = (
     "analysis.initialization",
     "products.",
     "impact.",
-    "verify.",
+    "verify.climatology",
+    "verify.regions",
     "qc.thinning_",
     "observations.operators",
     "observations.gridded.",
@@ -75,6 +76,12 @@ class LandSettings(Section):
         "writes 0.04.",
     )
     error: float = Field(0.04, gt=0, le=1, description="Of an observation that states none.")
+    climate: str | None = Field(
+        None,
+        min_length=1,
+        description="A table that rescales each site's values to the model's climate, from the "
+        "run directory. opsda tune writes it. Unset, values are taken as they are.",
+    )
     rain: str | None = Field(
         None,
         description="For the soil model: a NetCDF file of rain rates on the same grid, from the "

@@ -99,7 +99,9 @@ def _by_depth(factors: Floats, observed: Ints, reach: int | None) -> Iterator[tu
     sees = np.abs(np.arange(count)[:, None] - observed) <= (count if reach is None else reach)
     groups: dict[bytes, list[int]] = {}
     for layer in np.flatnonzero(sees.any(axis=1)):
-        groups.setdefault(sees[layer].tobytes() + factors[:, layer].tobytes(), []).append(int(layer))
+        groups.setdefault(sees[layer].tobytes() + factors[:, layer].tobytes(), []).append(
+            int(layer)
+        )
     for layers in groups.values():
         yield np.array(layers), np.flatnonzero(sees[layers[0]])
 

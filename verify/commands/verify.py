@@ -19,9 +19,13 @@ from opsda.support.terminal import (
 from opsda.verify.commands.options import request_options
 
 if TYPE_CHECKING:
+    from opsda.cycle.store.run import Run
     from opsda.verify.scores.of_run import Request
-    from opsda.verify.scores.results import Results
+    from opsda.verify.scores.results import Results, Scored
     from opsda.verify.scores.tables import TextTable
+
+_FOR_LEADS = "For longer leads, set products.forecast_leads, or name forecasts with --forecasts."
+_FOR_FIELDS = "For scores of the fields, give analyses with --against or verify.against."
 
 
 @click.command(cls=Command)
@@ -56,9 +60,10 @@ def verify(
     Bias is ours minus the reference's. A twin experiment's truth and free run are found without
     being named. To score a box too: --set verify.regions.europe=35,70,-10,40
     """
+    from opsda.cycle.store.analyses import open_run
     from opsda.verify.scores import export
     from opsda.verify.scores.export_netcdf import write_netcdf
-    from opsda.verify.scores.of_run import Request
+    from opsda.verify.scores.of_run import Request, score_run
 
     asked = Request(**request)
     if by and as_json:
@@ -66,12 +71,54 @@ def verify(
     if output:
         _check_output(output, [*sources, *asked.against, *asked.climatology])
     maps = output is not None and output.suffix.lower() == ".nc"
-    score = _of_run if _are_analyses(sources) else _of_files
+    run = open_run(sources, overrides) if _are_analyses(sources) else None
+    if run and (member is not None or persistence):
+        raise InputError(f"{sources[0]}: --member and --persistence are for field files, not runs")
+    if run and not run.settings.realm.has_atmosphere:
+        _verify_land(run, asked, by, output, as_json)
+        return
     with progress_bar() as progress:
-        results = score(sources, asked, overrides, member, persistence, maps, progress)
-    lines = [export.as_json(results)] if as_json else list(map(printable, _lines(results, by)))
-    written = (write_netcdf if maps else export.write_csv)(output, results) if output else []
-    click.echo("\n".join(lines))
+        if run:
+            results = score_run(run, asked, progress, maps)[0]
+        else:
+            results = _of_files(sources, asked, overrides, member, persistence, maps, progress)
+    if output and maps:
+        written = write_netcdf(output, results)
+    else:
+        written = export.write_csv(output, export.plain_tables(results)) if output else []
+    if as_json:
+        click.echo(export.as_json(results, export.plain_tables(results)))
+    else:
+        click.echo("\n".join(map(printable, _lines(results, _tables(results, by)))))
+        if by == "lead" and results.forecasts.empty and len(results.observed):
+            click.echo(_FOR_LEADS)
+        if results.fields.empty and not results.unmatched:
+            click.echo(_FOR_FIELDS)
+    _announce(written, as_json)
+
+
+def _verify_land(
+    run: "Run", request: "Request", by: str | None, output: Path | None, as_json: bool
+) -> None:
+    from opsda.verify.land.scores import score_land
+    from opsda.verify.land.tables import plain_tables, text_tables
+    from opsda.verify.scores import export
+
+    if by == "lead" or (output and output.suffix.lower() != ".csv"):
+        raise InputError(f"{run.directory}: a land run has no --by lead, and its --output is CSV")
+    with progress_bar() as progress:
+        scores = score_land(run, request, progress)
+    written = export.write_csv(output, plain_tables(scores)) if output else []
+    if as_json:
+        click.echo(export.as_json(scores, plain_tables(scores)))
+    else:
+        click.echo("\n".join(map(printable, _lines(scores, text_tables(scores, by == "time")))))
+        if scores.fields.empty and not scores.unmatched:
+            click.echo(_FOR_FIELDS)
+    _announce(written, as_json)
+
+
+def _announce(written: list[Path], as_json: bool) -> None:
     for path in written:
         click.echo(f"Wrote {printable(path)}", err=as_json)
 
@@ -97,23 +144,6 @@ def _are_analyses(sources: tuple[Path, ...]) -> bool:
             "name them with --forecasts, and a reference with --against"
         )
     return kinds[0]
-
-
-def _of_run(
-    folders: tuple[Path, ...],
-    request: "Request",
-    overrides: tuple[str, ...],
-    member: int | None,
-    persistence: bool,
-    maps: bool,
-    progress: Progress,
-) -> "Results":
-    from opsda.cycle.store.analyses import open_run
-    from opsda.verify.scores.of_run import score_run
-
-    if member is not None or persistence:
-        raise InputError(f"{folders[0]}: --member and --persistence are for field files, not runs")
-    return score_run(open_run(folders, overrides), request, progress, maps)[0]
 
 
 def _of_files(
@@ -157,18 +187,14 @@ def _of_files(
     )
 
 
-def _lines(results: "Results", by: str | None) -> Iterator[str]:
+def _lines(results: "Scored", tables: Iterator["TextTable"]) -> Iterator[str]:
     from opsda.verify.scores.results import listed
 
-    for each in _tables(results, by):
+    for each in tables:
         yield from [each.title, *table(each.header, each.rows, each.left), ""]
     if results.unmatched:
         yield f"No match in the reference: {listed(results.unmatched)}"
     yield from results.notes
-    if by == "lead" and results.forecasts.empty and len(results.observed):
-        yield "For longer leads, set products.forecast_leads, or name forecasts with --forecasts."
-    if results.fields.empty and not results.unmatched:
-        yield "For scores of the fields, give analyses with --against or verify.against."
 
 
 def _tables(results: "Results", by: str | None) -> Iterator["TextTable"]:

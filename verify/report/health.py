@@ -13,7 +13,7 @@ from opsda.cycle.store.summary import Summary, values_received, values_used
 from opsda.support.settings import flatten
 from opsda.support.times import parse_time, stamp
 from opsda.verify.report.blocks import Block, Section, Table, Text
-from opsda.verify.scores.results import Results, listed
+from opsda.verify.scores.results import Scored, listed
 
 _NOT_SCIENCE = "alerts.", "launcher.", "model.command", "model.options"
 """A report is passed on, and a command may hold an address or a token."""
@@ -35,7 +35,7 @@ def figures(summaries: list[Summary]) -> list[tuple[str, str]]:
     return found
 
 
-def section(run: Run, results: Results, summaries: list[Summary]) -> Section:
+def section(run: Run, results: Scored, summaries: list[Summary]) -> Section:
     """Lists the run's failure and warnings, and what could not be scored."""
     blocks: list[Block] = []
     findings = []
@@ -60,7 +60,7 @@ def section(run: Run, results: Results, summaries: list[Summary]) -> Section:
     return Section("Health", [*blocks, *map(Text, results.notes)], findings)
 
 
-def setup_section(run: Run, results: Results, summaries: list[Summary]) -> Section:
+def setup_section(run: Run, results: Scored, summaries: list[Summary]) -> Section:
     """Lists the settings that the cycles ran with, whatever the file says now."""
     history = [(s["time"], _settings(s["settings"])) for s in summaries]
     history = history or [("", _settings(run.settings.model_dump()))]

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.resources import files as package_files
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from opsda.support import files
 from opsda.support.terminal import Progress, silent
 from opsda.support.times import parse_time
 from opsda.verify.impact.section import section as impact_section
+from opsda.verify.land.scores import score_land
+from opsda.verify.land.sections import makers as land_makers
 from opsda.verify.leads.section import section as lead_section
 from opsda.verify.report import (
     coverage,
@@ -51,12 +54,18 @@ def write_report(
     """
     run = open_run([folders] if isinstance(folders, Path) else folders, overrides)
     directory, request = run.directory, request or Request()
-    results, summaries = score_run(run, request, progress)
-    analyses = [summary for summary in summaries if is_analysis(summary)]
-    stations = read_history(run, Period(request.since, request.until), progress)
-    makers, sections = _makers(run, results, summaries, stations), []
+    read_stations = partial(read_history, run, Period(request.since, request.until), progress)
+    if run.settings.realm.has_atmosphere:
+        results, summaries = score_run(run, request, progress)
+        makers, period = _makers(run, results, summaries, read_stations()), results.period
+        grid = results.own.mean.grid if results.own else None
+    else:
+        scores = score_land(run, request, progress)
+        makers, period = land_makers(run, scores, read_stations()), scores.period
+        summaries, grid = scores.summaries, None
+    analyses, sections = [summary for summary in summaries if is_analysis(summary)], []
     progress("drawing the report", 0)
-    with styled(), covering(results.own.mean.grid if results.own else None):
+    with styled(), covering(grid):
         for section in in_order(makers, run.settings.analysis.threads):
             sections.append(section)
             progress("drawing the report", len(sections) / len(makers))
@@ -66,7 +75,7 @@ def write_report(
         times=[f"{parse_time(s['time']):%Y-%m-%d %H:%M}Z".replace(":00", "") for s in summaries],
         members=run.settings.ensemble.members,
         is_twin=(directory / TRUTH).is_dir(),
-        averaged=span(t for s in analyses if (t := parse_time(s["time"])) in results.period)
+        averaged=span(t for s in analyses if (t := parse_time(s["time"])) in period)
         if analyses
         else "",
         figures=health.figures(analyses),

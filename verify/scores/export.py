@@ -11,7 +11,7 @@ from opsda.ingest.observations.tables.words import guard
 from opsda.support import files
 from opsda.support.times import iso
 from opsda.verify.scores.observed import KEYS, statistics
-from opsda.verify.scores.results import Results
+from opsda.verify.scores.results import Results, Scored
 from opsda.verify.scores.sample import PERSISTENCE_SCORES
 
 FORMAT = 1
@@ -45,10 +45,10 @@ def plain_tables(results: Results) -> dict[str, pd.DataFrame]:
     }
 
 
-def as_json(results: Results) -> str:
-    """Writes all tables as one JSON object."""
+def as_json(results: Scored, tables: dict[str, pd.DataFrame]) -> str:
+    """Writes the results' tables as one JSON object."""
     content: dict[str, Any] = {"format": FORMAT}
-    for name, table in plain_tables(results).items():
+    for name, table in tables.items():
         content[name] = records(table)
     start = results.period.start
     content["means_since"] = iso(start) if start else None
@@ -56,10 +56,10 @@ def as_json(results: Results) -> str:
     return json.dumps(content | {"notes": results.notes}, allow_nan=False)
 
 
-def write_csv(path: Path, results: Results) -> list[Path]:
+def write_csv(path: Path, tables: dict[str, pd.DataFrame]) -> list[Path]:
     """Writes the scores to `path`, and each other table beside it, as STEM-TABLE.csv."""
     written = []
-    for name, table in plain_tables(results).items():
+    for name, table in tables.items():
         written.append(path if name == "scores" else path.with_stem(f"{path.stem}-{name}"))
         write_table(written[-1], table)
     return written

@@ -69,8 +69,8 @@ class Departures:
             "pressure": (np.append(LAYERS, NO_LEVEL), np.where(self.aloft, layer, len(LAYERS))),
         }
 
-    def sums(self) -> pd.DataFrame:
-        """Sums the departures and their squares by `KEYS`."""
+    def sums(self, **further: Ints) -> pd.DataFrame:
+        """Sums the departures and their squares by `KEYS`, and by any further columns."""
         rows = np.flatnonzero(self.use >= 0)
         ombg, oman, spread, crps = (
             self.groups[name][rows].astype(float)
@@ -79,7 +79,8 @@ class Departures:
         terms = {"ombg": ombg, "ombg2": ombg**2, "oman": oman, "oman2": oman**2}
         terms |= {"product": ombg * oman, "spread2": spread**2, "crps": crps}
         terms["error2"] = self.observations.error[rows] ** 2
-        return self._summed(rows, self._keys | {"use": (np.array(USES), self.use)}, terms)
+        keys = {name: np.unique(column, return_inverse=True) for name, column in further.items()}
+        return self._summed(rows, self._keys | {"use": (np.array(USES), self.use)} | keys, terms)
 
     def ranks(self) -> pd.DataFrame:
         """Counts the ranks. Rejected values count, or the histogram would lose its ends."""

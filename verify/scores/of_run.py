@@ -58,13 +58,10 @@ def score_run(
     """Scores the cycles that are new or have changed, and reads the others' from the store."""
     request, rules = request or Request(), run.settings.verify
     asked, notes = Period(request.since, request.until), list[str]()
-    others = _other_runs(run, request)
+    others = other_runs(run, request)
     for each in run, *others.values():
         if not each.settings.realm.has_atmosphere:
-            raise InputError(
-                f"{each.directory}: is a land run, and this is for the atmosphere; its O-B and "
-                "O-A are in opsda log and in each feedback.nc"
-            )
+            raise InputError(f"{each.directory}: is a land run, and this is for the atmosphere")
     times = [time for time in run.times() if time in asked]
     if not times:
         whole = listed(run.times()) or "none"
@@ -114,7 +111,8 @@ def score_run(
     return results, found.summaries
 
 
-def _other_runs(run: Run, request: Request) -> dict[str, Run]:
+def other_runs(run: Run, request: Request) -> dict[str, Run]:
+    """Opens the runs to compare with, each under a short name."""
     paths = [
         *request.compare,
         *(run.directory / Path(p).expanduser() for p in run.settings.verify.compare),

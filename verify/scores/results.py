@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from typing import Protocol
 
 import pandas as pd
 
@@ -36,6 +37,16 @@ class Period:
     def settled(self, table: pd.DataFrame) -> pd.DataFrame:
         """Picks the same rows, or all rows if none lies in it."""
         return late if len(late := self.of(table)) else table
+
+
+class Scored(Protocol):
+    """What the scores of the atmosphere and those of the land both say about themselves."""
+
+    period: Period
+    notes: list[str]
+    unmatched: list[datetime]
+    reference: str
+    reference_files: list[str]
 
 
 @dataclass(eq=False)

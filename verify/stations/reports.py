@@ -9,6 +9,7 @@ import numpy as np
 from opsda.ingest.grouping import beside, distinct, levels, per_text
 from opsda.ingest.platforms import is_anonymous, station_key
 from opsda.obs.observations import QC, Observations, Variable
+from opsda.obs.quantities import SOIL_MOISTURE
 from opsda.support.arrays import Floats, Ints, Mask
 
 Columns = dict[str, Any]
@@ -54,7 +55,9 @@ def summarise(o: Observations, groups: dict[str, Floats]) -> Columns:
     absent = np.full(len(o), np.nan)
     ombg, impact = groups["ombg"], groups.get("Impact", absent)
     bias = np.where(np.isfinite(ombg), np.nan_to_num(groups.get("ObsBias", absent)), np.nan)
-    raw, rejected = ombg + bias, ~np.isin(o.qc, _NOT_A_FAULT)
+    # Soil moisture that is rescaled to the model's climate is judged as the filter takes it.
+    raw = ombg + np.where((np.array(labels) == SOIL_MOISTURE)[variable], 0, bias)
+    rejected = ~np.isin(o.qc, _NOT_A_FAULT)
     background, is_relative = o.value - raw, np.isin(labels, RELATIVE)[variable]
     rejected &= ~(is_relative & np.isin(o.qc, _NO_RAY))
     scale = np.where(is_relative, np.where(background > 0, background, np.nan), 1)

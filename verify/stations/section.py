@@ -1,6 +1,6 @@
 """The report's section on the stations: maps, and a table that can be sorted and searched."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd
 
@@ -24,8 +24,10 @@ _LOOKS = (
 )
 
 
-def section(history: History) -> Section:
-    """Shows each station's fit and diagnosis."""
+def section(
+    history: History, draw: Callable[[pd.DataFrame], Iterable[Picture]] | None = None
+) -> Section:
+    """Shows each station's fit and diagnosis. `draw` makes other maps of them than the usual."""
     if (table := station_table(history)).empty:
         return Section(_TITLE, [Missing("Observations that name their station would fill this.")])
     caption = "Each station and variable, worst first"
@@ -34,7 +36,7 @@ def section(history: History) -> Section:
     text = text_table(table.head(_MOST_ROWS), caption)
     blocks: list[Block] = [
         Gallery(
-            [_faults(table), *_barometers(table)],
+            list(draw(table)) if draw else [_faults(table), *_barometers(table)],
             "Each station stands at its last position. O−B is after the correction of its bias.",
         ),
         Text(

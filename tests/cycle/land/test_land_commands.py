@@ -41,10 +41,11 @@ def analysed(folder):
 
 
 @pytest.mark.parametrize(
-    ("settings", "inflation", "error"), [((), 1.2, 0.04), (("inflation=2", "error=0.01"), 2, 0.01)]
+    ("settings", "inflation", "error"),
+    [((), 1.2, 0.04), (("land.inflation=2", "land.error=0.01"), 2, 0.01)],
 )
 def test_one_reading_gives_the_closed_form(tmp_path, analyse, settings, inflation, error):
-    outcome = analyse([(9, 20, 0.3), (3, 500, 0.3), (4, 5, 30)], *(f"land.{s}" for s in settings))
+    outcome = analyse([(9, 20, 0.3), (3, 500, 0.3), (4, 5, 30)], *settings)
     assert outcome.status == 0, outcome.err
     covariance = inflation * np.cov(MOISTURE[9])
     expected = covariance[1] / (covariance[1, 1] + error**2) * (0.3 - MOISTURE[9, 1].mean())
@@ -54,16 +55,19 @@ def test_one_reading_gives_the_closed_form(tmp_path, analyse, settings, inflatio
 
 
 @pytest.mark.parametrize(
-    ("setting", "moved"), [("patch_cells=0", 3), ("patch_layers=0", 38), ("sigma_km=0.1", 3)]
+    ("setting", "moved"),
+    [("land.patch_cells=0", 3), ("land.patch_layers=0", 38), ("land.sigma_km=0.1", 3)],
 )
 def test_the_patch_is_as_large_as_it_is_set(tmp_path, analyse, setting, moved):
-    assert analyse([(9, 5, 0.3)], f"land.{setting}").status == 0
+    assert analyse([(9, 5, 0.3)], setting).status == 0
     assert (analysed(tmp_path) != MOISTURE).any(axis=-1).sum() == moved
 
 
-@pytest.mark.parametrize(("bound", "key"), [("upper=0.26", "removed"), ("lower=0.29", "added")])
+@pytest.mark.parametrize(
+    ("bound", "key"), [("land.upper=0.26", "removed"), ("land.lower=0.29", "added")]
+)
 def test_clipped_water_is_reported(tmp_path, analyse, bound, key):
-    outcome = analyse([(9, 5, 0.3)], f"land.{bound}")
+    outcome = analyse([(9, 5, 0.3)], bound)
     water = json.loads((tmp_path / "out" / "summary.json").read_text())["water"]
     assert water[f"{key}_mm"] > 1
     assert f"{key} {water[f'{key}_mm']:.3f} mm" in outcome.out
@@ -121,8 +125,8 @@ def test_a_land_run_cycles_on_the_users_rain(tmp_path, command, members, spread)
     else:
         np.testing.assert_allclose(gained, 5.5, atol=0.3)
     assert "2021060112" in command("status", run).out
-    for name in "report", "verify", "impact":
-        assert command(name, run).status == 2
+    assert "0–10 cm" in command("verify", run).out
+    assert command("impact", run).status == 2
 
 
 def test_sparse_surface_stations_help_unobserved_cells_and_deeper_layers():

@@ -1,0 +1,1 @@
+"""The scores, the report and the climate of a land run."""
