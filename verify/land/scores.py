@@ -128,7 +128,9 @@ def score_land(run: Run, request: Request, progress: Progress = silent) -> LandS
         truth = reference.at(time) if reference and time in matched else None
         for name, (states, sums) in found.items():
             observed.append(sums.assign(time=time, run=name))
-            for stage in STAGES if truth is not None else ():
+            if truth is None:
+                continue
+            for stage in STAGES:
                 difference = states[f"{stage}_mean"] - truth
                 table = _against(grid, difference, states[f"{stage}_spread"])
                 fields.append(table.assign(time=time, run=name, stage=stage))

@@ -105,7 +105,7 @@ def _maps(scores: LandScores) -> Section:
 def _filter(scores: LandScores) -> Section:
     summaries = scores.summaries
     times = pd.Series([parse_time(summary["time"]) for summary in summaries])
-    factors, water = (pd.DataFrame([s[key] for s in summaries]) for key in ("inflation", "water"))  # type: ignore[literal-required]
+    factors, water = (pd.DataFrame([s[key] for s in summaries]) for key in ("inflation", "water"))
     inflation = [
         Line(label, times, factors[key], BACKGROUND, style)
         for label, key, style in (
