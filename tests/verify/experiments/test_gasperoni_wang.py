@@ -26,3 +26,8 @@ def test_a_small_experiment_runs_from_end_to_end(command, tmp_path):
     assert first["peak"] > 0.95
     assert last["single"]["advected"] < last["single"]["fixed"]
     assert len(list(tmp_path.glob("*.png"))) == 4
+    options = "--ne", 2, "--cycles", 3, "--output", tmp_path, "--json"
+    found = json.loads(command("experiment", "gasperoni-wang-2015", *options).out)["findings"]
+    (table,) = [each for each in found if each["claim"] == "Skill of the table on day 4"]
+    expected = last["skill"]["global"]["confidence"][0]
+    assert (table["ours"], table["reproduced"]) == (round(expected, 3), expected >= 0.3)

@@ -42,6 +42,12 @@ def test_it_resumes_and_names_a_run_that_blew_up(output, tmp_path, command):
     outcome = command(*COMMAND, "--output", tmp_path)
     assert outcome.status == 0
     assert "perfect-0.04 is left out: with seed 0, 2 members blew up" in outcome.out
+    before, after = (
+        json.loads(command(*COMMAND, "--output", folder, "--json").out)["findings"][0]
+        for folder in (output, tmp_path)
+    )
+    assert before["reproduced"] == (before["ours"] <= 0.75)
+    assert (after["ours"], after["reproduced"]) == (None, False)
 
 
 def test_another_set_up_or_an_unused_setting_is_refused(output, command):

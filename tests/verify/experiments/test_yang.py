@@ -101,3 +101,7 @@ def test_it_runs_end_to_end(command, tmp_path, monkeypatch):
     assert f"{1000 * scores['weights 4%']['error'][0]:.2f}" in outcome.out
     figures = {"errors", "void", "spectra", "weights", "increments", "void-increments"}
     assert {path.stem for path in tmp_path.glob("*.png")} == figures
+    again = command("experiment", "yang-2009", "--output", tmp_path, "--seeds", 1, "--json")
+    first = json.loads(again.out)["findings"][0]
+    ratio = scores["weights 11%"]["error"][0] / scores["full"]["error"][0]
+    assert (first["ours"], first["reproduced"]) == (round(ratio, 3), ratio <= 1)

@@ -8,20 +8,22 @@ from typing import Any
 import click
 
 from opsda.support.terminal import progress_bar
+from opsda.verify.experiments.claims import findings_option, print_outcome
 from opsda.verify.experiments.common import Results, output_option, seeds_option
 
 
 @click.command()
 @output_option("kalnay-yang-2010")
 @seeds_option(3)
-def kalnay_yang(output: Path, seeds: int) -> None:
+@findings_option
+def kalnay_yang(output: Path, seeds: int, as_json: bool) -> None:
     """Running in place in a quasi-geostrophic channel.
 
     Starts the filter from a random state, and counts the cycles that it needs to spin up with and
     without using each window's observations again, from white and from correlated perturbations.
     """
     from opsda.support.blas import one_blas_thread
-    from opsda.verify.experiments.kalnay_yang import figures, runs, summary
+    from opsda.verify.experiments.kalnay_yang import claims, figures, runs, summary
 
     set_up = runs.SetUp()
     results = Results(output, "kalnay-yang-2010", asdict(set_up))
@@ -40,4 +42,5 @@ def kalnay_yang(output: Path, seeds: int) -> None:
     scores = summary.score(found)
     results.save({"seeds": seeds, "variational_error_by_scale": tuning, "scores": scores})
     figures.draw(results, found)
-    click.echo("\n".join([*summary.describe(scores), "", f"Figures are in {output}"]))
+    closing = f"Figures are in {output}"
+    print_outcome(claims.claims(scores), summary.describe(scores), closing, as_json)

@@ -37,7 +37,9 @@ def draw(results: Results, set_up: SetUp, by_seed: list[dict[str, Any]]) -> None
     with results.figure("errors", 11, 5.6) as figure:
         top, bottom = figure.subplots(2, 4)
         figure.suptitle("Error in simulated soil moisture; maps are of the first seed")
-        before, after = (np.array(by_seed[0][name]["by_cell"]) for name in list(RUNS)[:2])
+        before, after = (
+            np.array(by_seed[0][name]["by_cell"]) for name in ("open loop", "adaptive")
+        )
         for layer, title in enumerate(_layers(set_up)):
             for name, colour in zip(RUNS, (GREY, *COLOURS), strict=False):
                 error = 100 * np.mean([run[name]["by_day"] for run in by_seed], axis=0)[:, layer]
@@ -52,4 +54,4 @@ def draw(results: Results, set_up: SetUp, by_seed: list[dict[str, Any]]) -> None
         top[0].set_ylabel("RMS error, % by volume")
         bottom[0].set_ylabel("km (dots are stations)")
         top[0].legend()
-        figure.colorbar(image, ax=bottom, label="inflation 1.2 less open loop, %", extend="both")
+        figure.colorbar(image, ax=bottom, label="adaptive less open loop, %", extend="both")

@@ -11,6 +11,7 @@ from opsda.cycle.assimilation import assimilate_window
 from opsda.cycle.carried.states import Carried
 from opsda.cycle.land.analysis import LandRules, observe
 from opsda.cycle.settings import FilterSettings
+from opsda.cycle.settings.land import NEW_RUN
 from opsda.cycle.store.records import summarise
 from opsda.land.grid import LandGrid, Soil
 from opsda.land.model import FIELD, SoilModel
@@ -24,7 +25,13 @@ from opsda.support.times import to_datetime64
 
 START = datetime(2021, 6, 1, tzinfo=UTC)
 DAY = timedelta(days=1)
-RUNS = {"open loop": None, "inflation 1.2": 1.2, "inflation 1.0": 1.0}
+RUNS: dict[str, dict[str, float] | None] = {
+    "open loop": None,
+    "inflation 1.2": {"inflation": 1.2},
+    "inflation 1.0": {"inflation": 1.0},
+    "adaptive": NEW_RUN,
+}
+"""Each run's settings of [land]. The open loop has no filter."""
 
 
 @dataclass(frozen=True)
@@ -65,17 +72,18 @@ def run_seed(set_up: SetUp, seed: int, progress: Progress) -> dict[str, Any]:
     measured = [_measure(grid, truth, stations, set_up.error, random) for truth in truths]
     results: dict[str, Any] = {"stations": stations}
     for name, inflation in RUNS.items():
-        settings = FilterSettings.model_validate({"land": {"inflation": inflation or 1.0}})
+        settings = FilterSettings.model_validate({"land": inflation or {}})
         rules, ensemble = LandRules(settings), Ensemble(START, {FIELD: first[..., 1:]})
         squares: list[Floats] = []
-        variances, clipped = [], np.zeros(2)
+        variances, clipped, carried = [], np.zeros(2), Carried()
         for truth, observations in zip(truths, measured, strict=True):
             progress(f"seed {seed}, {name}", len(squares) / set_up.days)
             states = model(2 * seed).forecast(ensemble, [truth.time])
             background = observe(soil, states, truth.time, observations)
             ensemble = background.ensemble.part
             if inflation:
-                analysis = assimilate_window(background, Carried(), rules)
+                analysis = assimilate_window(background, carried, rules)
+                carried = analysis.carried if settings.land.adaptive_sd else Carried()
                 water = summarise(analysis, settings)["water"]
                 clipped += water["added_mm"], water["removed_mm"]
             squares.append((ensemble.mean()[FIELD] - truth[FIELD])[..., 0] ** 2)

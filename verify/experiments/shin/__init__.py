@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from opsda.support.settings import resolve
-from opsda.support.terminal import printable, progress_bar, set_option
+from opsda.support.terminal import progress_bar, set_option
+from opsda.verify.experiments.claims import findings_option, print_outcome
 from opsda.verify.experiments.common import Results, output_option, seeds_option
 from opsda.verify.experiments.shin.design import TRIALS, SetUp
 
@@ -17,7 +18,8 @@ from opsda.verify.experiments.shin.design import TRIALS, SetUp
     "--days", type=click.IntRange(1, 365), default=15, show_default=True, help="Of each run."
 )
 @set_option
-def shin(output: Path, seeds: int, days: int, overrides: tuple[str, ...]) -> None:
+@findings_option
+def shin(output: Path, seeds: int, days: int, overrides: tuple[str, ...], as_json: bool) -> None:
     """The cubed-sphere LETKF's twin experiment, and four kinds of inflation.
 
     Repeats the experiment of Shin et al. (2016) on a coarse grid. Then, with a truth from a finer
@@ -31,6 +33,7 @@ def shin(output: Path, seeds: int, days: int, overrides: tuple[str, ...]) -> Non
     described["inflation"] = {trial.name: trial.inflation for trial in TRIALS}
     results = Results(output, "shin-2016", described)
 
+    from opsda.verify.experiments.shin.claims import claims
     from opsda.verify.experiments.shin.figures import draw
     from opsda.verify.experiments.shin.findings import findings, tables
     from opsda.verify.experiments.shin.runs import run_all
@@ -43,5 +46,5 @@ def shin(output: Path, seeds: int, days: int, overrides: tuple[str, ...]) -> Non
         found = findings(domain, records)
         results.save({"seeds": seeds, "findings": found})
         draw(results, domain, records)
-    for line in *tables(found, records), "", f"Figures and results.json are in {output}.":
-        click.echo(printable(line))
+    closing = f"Figures and results.json are in {output}."
+    print_outcome(claims(found, records), tables(found, records), closing, as_json)
