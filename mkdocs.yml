@@ -42,6 +42,7 @@ nav:
       - winter.md
       - methods.md
       - model.md
+      - model-physics.md
       - channel.md
       - land.md
   - The papers beside our results:

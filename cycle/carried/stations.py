@@ -150,7 +150,7 @@ def _measurements(reports: Reports, feedback: Feedback) -> tuple[Floats, Floats,
         # Where no neighbour can tell, the background's own error may pass for the station's.
         unseen = (1 - correlation[visit] ** 2) * feedback.spread[rows] ** 2
         variance[rows] = o.error[rows] ** 2 + unseen
-    rows = reports.rows[is_witness[reports.rows]]
-    heard, group = np.unique(station[rows], return_inverse=True)
-    measured, variance, error = (medians(x[rows], group) for x in (unshared, variance, o.error))
-    return measured, variance, error, heard
+    own = reports.rows[is_witness[reports.rows]]
+    heard, group = np.unique(station[own], return_inverse=True)
+    measured, noise, error = (medians(x[own], group) for x in (unshared, variance, o.error))
+    return measured, noise, error, heard

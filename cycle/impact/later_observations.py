@@ -78,7 +78,7 @@ def against_observations(
     stencil = operator.stencil
     column = np.take_along_axis(stencil.nodes, stencil.weights.argmax(1)[:, None], 1)[:, 0]
     by_column = (
-        np.bincount(column, values, len(grid))
+        np.bincount(column, values, len(grid)).astype(float)
         for values in (impacts.by_column, weight * before**2 / 2, weight * after**2 / 2)
     )
     return Verified(impacts.by_observation - own, *by_column)

@@ -72,7 +72,7 @@ class Network:
         return sites.astype(np.int32), rows.astype(np.int32)
 
 
-def _distinct(positions: Floats) -> tuple[Floats, Ints, Mask]:
+def _distinct(positions: Floats) -> tuple[Floats, Ints]:
     """np.unique by rows, which is many times slower."""
     order = np.lexsort(positions.T)
     is_new = np.append(True, (positions[order[1:]] != positions[order[:-1]]).any(axis=1))

@@ -21,8 +21,8 @@ class Smoother:
         sigma = width / EARTH_RADIUS / np.sqrt(2)
         boxes = np.floor(grid.vectors / sigma).astype(np.int64)
         box = np.unique(boxes, axis=0, return_inverse=True)[1]
-        anchors = np.column_stack([np.bincount(box, grid.area * axis) for axis in grid.vectors.T])
-        anchors /= np.linalg.norm(anchors, axis=1, keepdims=True)
+        sums = np.column_stack([np.bincount(box, grid.area * axis) for axis in grid.vectors.T])
+        anchors = sums / np.linalg.norm(sums, axis=1, keepdims=True)
         pairs = KDTree(anchors).sparse_distance_matrix(
             KDTree(grid.vectors), 3.5 * sigma, output_type="ndarray"
         )

@@ -5,7 +5,7 @@ is shrunk afterwards under a prior with a sharp peak and wide tails.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -68,9 +68,9 @@ class Estimates:
             SURPRISE * np.sqrt(2 * variance), np.abs(measured - self.mean) / 2
         )
         cases = [~is_surprise, has_changed, self.count < 2]
+        outcomes: list[tuple[Any, ...]] = [usual, from_both, from_this, set_aside]
         mean, variance, count, doubt = (
-            np.select(cases, choices, last)
-            for *choices, last in zip(usual, from_both, from_this, set_aside, strict=True)
+            np.select(cases, choices, last) for *choices, last in zip(*outcomes, strict=True)
         )
         return replace(self, mean=mean, variance=variance, count=count, doubt=doubt, error=error)
 

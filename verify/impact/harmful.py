@@ -81,9 +81,9 @@ def _biases(departures: Departures) -> dict[Instrument, _Bias]:
     """Finds the instruments whose mean O−B stands out, and beyond their own noise."""
     peers: dict[tuple[str, str], dict[Instrument, Floats]] = {}
     for instrument, by_variable in departures.items():
-        for variable, pairs in by_variable.items():
-            if len(pairs) >= FEWEST_CYCLES:
-                peers.setdefault((instrument[0], variable), {})[instrument] = np.array(pairs)
+        for variable, cycles in by_variable.items():
+            if len(cycles) >= FEWEST_CYCLES:
+                peers.setdefault((instrument[0], variable), {})[instrument] = np.array(cycles)
     found: dict[Instrument, _Bias] = {}
     for group in peers.values():
         mean = np.array([pairs[:, 0].mean() for pairs in group.values()])
