@@ -40,8 +40,8 @@ class ModelSettings(Section):
     levels: int = Field(20, ge=2, le=200, description="The number of levels of such a model.")
     physics: Literal["full", "simple"] = Field(
         "simple",
-        description='The built-in model\'s physics. "full", which opsda init writes, has land, sea, '
-        'radiation, convection and rain. "simple" relaxes to an idealized climate.',
+        description='The built-in model\'s physics. "full", which opsda init writes, has land, '
+        'sea, radiation, convection and rain. "simple" relaxes to an idealized climate.',
     )
     sea_file: Name | None = Field(
         None,
