@@ -107,7 +107,7 @@ class SingleAnalysis:
             source = OneTime.stored(first, self.time)
             return AirMembers(source, read_domain(first), self.time, rules), source.members
         if is_land(first, settings):
-            refused = self.hourly or self.inflation or self.previous or self.increments
+            refused = self.hourly or self.inflation or self.increments
             return LandMembers(self.members, self.time, settings, refused), count
         span = window(self.time, settings.cycle.interval)
         backgrounds = Backgrounds.find(

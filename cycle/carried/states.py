@@ -5,10 +5,13 @@ with the cycle. A state only puts its arrays in that file, and gets them from it
 """
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
+
+import netCDF4
 
 from opsda.cycle.carried.inflation import Inflation
 from opsda.cycle.carried.model_bias import Corrected, ModelBias
@@ -20,6 +23,9 @@ from opsda.cycle.store.stored_domain import get_domain
 from opsda.parallel.observing import Source
 from opsda.state.domain import Domain
 from opsda.support.errors import InputError
+
+if TYPE_CHECKING:
+    from opsda.land.grid import Soil
 
 STATES: dict[str, tuple[str, Any]] = {
     INFLATION: ("inflation", Inflation),
@@ -38,7 +44,7 @@ class Carried:
     observation_bias: ObservationBias | None = None
 
     @classmethod
-    def read(cls, paths: Mapping[str, Path], domain: Domain) -> Self:
+    def read(cls, paths: Mapping[str, Path], domain: "Domain | Soil") -> Self:
         """Reads the states in these files, which are given by their names in `STATES`."""
         found = {}
         for name, path in paths.items():
@@ -46,19 +52,21 @@ class Carried:
             with open_stored(path) as file:
                 try:
                     found[attribute] = kind.get(file)
-                    theirs = get_domain(file)
+                    fits = _fits(file, domain)
                 except (LookupError, ValueError) as error:
                     raise InputError(f"{path}: is not the {name} of an analysis: {error}") from None
-            if (len(theirs.grid), len(theirs.levels)) != (len(domain.grid), len(domain.levels)):
+            if not fits:
                 raise InputError(f"{path}: is not for these members' grid and levels")
         return cls(**found)
 
     @classmethod
-    def of_cycle(cls, run: Run, time: datetime, domain: Domain) -> Self:
+    def of_cycle(cls, run: Run, time: datetime, domain: "Domain | Soil") -> Self:
         """Reads what that cycle left, as far as today's settings go on with it."""
         summary = run.summary(time)
         names = [name for name in wanted(run.settings) if name in summary["files"]]
-        if summary["settings"]["inflation"]["factor"] != run.settings.inflation.factor:
+        then, now = summary["settings"], run.settings
+        land_factor = then.get("land", {}).get("inflation", now.land.inflation)
+        if then["inflation"]["factor"] != now.inflation.factor or land_factor != now.land.inflation:
             names = [name for name in names if name != INFLATION]
         return cls.read({name: run.file(time, name) for name in names}, domain)
 
@@ -66,18 +74,37 @@ class Carried:
         """Takes the model's bias, if one was learned, out of a forecast to that analysis."""
         return Corrected(source, self.model_bias, time, interval) if self.model_bias else source
 
-    def write(self, folder: Path, domain: Domain, time: datetime) -> None:
+    def write(self, folder: Path, domain: "Domain | Soil", time: datetime) -> None:
         """Writes each state that there is, for the analysis of that time."""
         for name, (attribute, kind) in STATES.items():
             if (state := getattr(self, attribute)) is not None:
-                with create_stored(folder / name, domain, time, kind.TITLE) as file:
+                with _create(folder / name, domain, time, kind.TITLE) as file:
                     state.put(file)
+
+
+def _create(
+    path: Path, domain: "Domain | Soil", time: datetime, title: str
+) -> AbstractContextManager[netCDF4.Dataset]:
+    if isinstance(domain, Domain):
+        return create_stored(path, domain, time, title)
+    from opsda.cycle.land.states import create_on_cells
+
+    return create_on_cells(path, domain, time, title)
+
+
+def _fits(file: netCDF4.Dataset, domain: "Domain | Soil") -> bool:
+    if isinstance(domain, Domain):
+        theirs = get_domain(file)
+        return (len(theirs.grid), len(theirs.levels)) == (len(domain.grid), len(domain.levels))
+    from opsda.cycle.land.states import is_on_cells
+
+    return is_on_cells(file, domain)
 
 
 def wanted(settings: FilterSettings) -> list[str]:
     """Names the files whose states these settings carry on."""
     is_on = {
-        INFLATION: settings.inflation.adaptive_sd > 0,
+        INFLATION: settings.inflation.adaptive_sd > 0 or settings.land.adaptive_sd > 0,
         MODEL_BIAS: settings.model_bias.correct,
         OBSERVATION_BIAS: settings.bias.is_on,
     }

@@ -57,8 +57,7 @@ def write_records(folder: Path, analysis: Analysis) -> None:
         for name, state in moments._asdict().items():
             write_any_state(folder / f"{kind}_{name}.nc", domain, state, f"The {kind} {name}")
     write_feedback(folder / FEEDBACK, analysis.feedback, time, analysis.ensemble.members)
-    if isinstance(domain, Domain):
-        analysis.carried.write(folder, domain, time)
+    analysis.carried.write(folder, domain, time)
 
 
 def summarise(analysis: Analysis, settings: FilterSettings) -> Summary:
