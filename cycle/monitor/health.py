@@ -207,10 +207,12 @@ def _spread(summary: Summary, past: History) -> Iterator[Concern]:
     ratio = _spread_over_error(summary["departures"])
     has_halved = settled is not None and spreads[field] < settled / 2
     if ratio is not None and ratio < (1 / 2 if has_halved else 1 / 4):
+        advice = "raise inflation.rtps or inflation.additive"
+        if "water" in summary:
+            advice = "raise land.rain_spread, or rescale the observations with land.climate"
         yield Concern(
             "spread",
-            f"the spread is collapsing: it is {ratio:.2f} of the background's error; "
-            "raise inflation.rtps or inflation.additive",
+            f"the spread is collapsing: it is {ratio:.2f} of the background's error; {advice}",
         )
     has_doubled = usual is not None and spreads[field] > 2 * (settled or usual.high)
     is_wild = fields_with_role([field], Role.TEMPERATURE) and spreads[field] > WILD_SPREAD
