@@ -42,6 +42,11 @@ class EnsembleSettings(SeedSettings):
         'analysis errors, "climatological" ones as large as the weather.',
     )
     amplitude: float = Field(1.0, gt=0, le=5, description="A factor on those perturbations.")
+    other_times: bool = Field(
+        True,
+        description="Whether init takes the files' other times as members too. If not, it starts "
+        "from the time nearest to cycle.start alone.",
+    )
     max_failed_share: float = Field(
         0.25,
         ge=0,
@@ -151,6 +156,7 @@ FIXED = {
     "ensemble.members": "the stored ensemble has that many members",
     "ensemble.perturbations": "the first ensemble was made that way",
     "ensemble.amplitude": "the first ensemble was made that way",
+    "ensemble.other_times": "the first ensemble was made that way",
     "model.kind": "the stored ensemble is that model's",
     "model.ne": "the stored ensemble is on that grid",
     "model.levels": "the stored ensemble is on those levels",

@@ -100,6 +100,7 @@ def _interpolated(
             start=settings.cycle.start,
             perturbations=settings.ensemble.perturbations,
             amplitude=settings.ensemble.amplitude,
+            other_times=settings.ensemble.other_times,
             surface_geopotential=own.surface_geopotential if own else None,
             with_surface=settings.model.physics == "full",
         )

@@ -46,6 +46,7 @@ def first_ensemble(
     amplitude: float = 1.0,
     surface_geopotential: Floats | None = None,
     with_surface: bool = False,
+    other_times: bool = True,
 ) -> tuple[Domain, Ensemble, list[str]]:
     """Returns the model's domain, its ensemble at `start`, and notes of what was read or assumed.
 
@@ -62,7 +63,9 @@ def first_ensemble(
         notes = [note for file in files for note in _describe(file)]
         states = _usable_states(files, notes)
         start = _start(files, states, start, perturbations, notes)
-        states = _nearest(states, start, members, notes)
+        states = _nearest(
+            states if other_times else _of_one_time(states, start), start, members, notes
+        )
         analyses = Analyses(grid, _orographies(files, states[0]), notes, surface_geopotential)
         if surface_geopotential is None:
             surface_geopotential = _orography(files, analyses, notes)
@@ -156,10 +159,20 @@ def _start(
     return start
 
 
+def _of_one_time(states: list[State], start: datetime) -> list[State]:
+    nearest = min(states, key=lambda state: abs((state.time or start) - start)).time
+    return [state for state in states if state.time == nearest]
+
+
 def _nearest(states: list[State], start: datetime, members: int, notes: list[str]) -> list[State]:
     chosen = sorted(states, key=lambda state: abs((state.time or start) - start))[:members]
     if len(chosen) < len(states):
         notes.append(f"of {len(states)} states, the {members} nearest to the start are used")
+    if len(times := {state.time for state in chosen}) > 1:
+        notes.append(
+            f"the members are of {len(times)} different times, so their mean is not the weather of "
+            f"{iso(start)}; to forecast from that time alone, --set ensemble.other_times=false"
+        )
     kind = level_kind(chosen[0])
     count = len(chosen[0].stack("temperature", kind))
     notes.append(f"read on {count} {kind} levels: {few([str(state) for state in chosen])}")

@@ -6,6 +6,7 @@ import pytest
 
 from opsda import CubedSphere, Mesh
 from opsda.cycle.start.first_ensemble import first_ensemble
+from opsda.cycle.store.states import read_state
 from opsda.ingest.fields.files import open_fields
 from opsda.models.primitive.levels import standard_levels
 from opsda.operators.pressure_levels import to_pressure_levels
@@ -235,3 +236,23 @@ def test_cold_start_spans_another_january(data):
             for level in (1, 5, 9):
                 size = np.sqrt(np.mean(error[rows, level] ** 2))
                 assert 0.4 < spread(ensemble, name, rows, level) / size < 2
+
+
+def test_one_time_of_a_series_can_be_the_whole_start(write, tmp_path, command):
+    paths = []
+    for day in 0, 3:
+        variables = atmosphere("t u v z orog") | {
+            "time": ((), day, {"units": "days since 2021-01-01"})
+        }
+        dimensions, values, *rest = variables["u"]
+        paths.append(write(variables | {"u": (dimensions, values + 10 * day, *rest)}, f"{day}.nc"))
+    small = "model.ne=2", "model.levels=5", "ensemble.members=2", "cycle.start=2021010100"
+    winds = {}
+    for name, more in ("both", ()), ("first", ("ensemble.other_times=false",)):
+        given = (f"--set={text}" for text in (*small, *more))
+        outcome = command("init", tmp_path / name, "--from", *paths, *given)
+        assert ("not the weather of 2021-01-01" in outcome.out) == (name == "both"), outcome.err
+        winds[name] = read_state(tmp_path / name / "cycles/2021010100/analysis.nc")[1][
+            "eastward_wind"
+        ]
+    assert (winds["both"].mean() - winds["first"].mean()) == pytest.approx(15, abs=0.5)
