@@ -133,6 +133,8 @@ def _correlation(ours: Floats, true: Floats, truth: Reanalysis, low: Mask) -> di
     found = {}
     for region, (south, north) in REGIONS.items():
         weight = np.cos(np.radians(truth.lat)) * ((truth.lat >= south) & (truth.lat <= north))
-        xy, xx, yy = ((low * product).sum(axis=(0, 2)) @ weight for product in (x * y, x * x, y * y))
+        xy, xx, yy = (
+            (low * product).sum(axis=(0, 2)) @ weight for product in (x * y, x * x, y * y)
+        )
         found[region] = float(xy / np.sqrt(xx * yy))
     return found
