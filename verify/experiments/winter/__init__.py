@@ -1,11 +1,11 @@
 """opsda experiment winter"""
 
-import json
 from pathlib import Path
 
 import click
 
-from opsda.support.terminal import PATH, printable, progress_bar, set_option
+from opsda.support.terminal import PATH, progress_bar, set_option
+from opsda.verify.experiments.claims import findings_option, print_outcome
 from opsda.verify.experiments.common import Results, output_option
 from opsda.verify.experiments.winter.case import find_case
 
@@ -31,7 +31,7 @@ from opsda.verify.experiments.winter.case import find_case
     show_default=True,
     help="To cycle. Scores start on day 10, or half-way through a shorter run.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
+@findings_option
 @set_option
 def winter(
     data: Path,
@@ -70,9 +70,5 @@ def winter(
         progress("drawing", 0)
         draw(results, run, truth, scores)
         leads.draw(results)
-    if as_json:
-        click.echo(json.dumps({"findings": found}, indent=1))
-        return
     closing = f"Figures, results.json and the run are in {output}."
-    for line in *tables(scores, found), "", *leads.table(), "", closing:
-        click.echo(printable(line))
+    print_outcome(found, [*tables(scores), "", *leads.table()], closing, as_json)

@@ -1,11 +1,9 @@
 """The goals of the winter case, each beside what a run reached."""
 
-from typing import Any
-
 from opsda.support.terminal import table
+from opsda.verify.experiments.claims import Finding, finding
 from opsda.verify.experiments.winter.scores import REGIONS, Scores
 
-Finding = dict[str, Any]
 # The background's error over persistence's in each region, and the northern vorticity correlation.
 _GOALS_COARSE = {"north": 0.70, "tropics": 0.50, "south": 0.95, "vorticity": 0.75}
 _GOALS_FINE = {"north": 0.62, "tropics": 0.45, "south": 0.90, "vorticity": 0.80}
@@ -28,7 +26,7 @@ def findings(scores: Scores, ne: int) -> list[Finding]:
     found = []
 
     def add(claim: str, goal: str, ours: float, reached: bool) -> None:
-        found.append({"claim": claim, "paper": goal, "ours": round(ours, 3), "reproduced": reached})
+        found.append(finding(claim, goal, ours, reached))
 
     for region in REGIONS:
         ratio = summary["background"][region] / summary["persistence"][region]
@@ -43,19 +41,13 @@ def findings(scores: Scores, ne: int) -> list[Finding]:
     return found
 
 
-def tables(scores: Scores, found: list[Finding]) -> list[str]:
-    """Lays out the scores by region, and the findings."""
+def tables(scores: Scores) -> list[str]:
+    """Lays out the scores by region."""
     summary = scores.summary()
     first = scores.times[int(scores.scored.argmax())]
     rows = [[text, *(f"{x:.2f}" for x in summary[name].values())] for name, text in _ROWS.items()]
-    claims = [
-        [each["claim"], each["paper"], f"{each['ours']:.2f}", "yes" if each["reproduced"] else "no"]
-        for each in found
-    ]
     return [
         f"Simulated barometers, against ERA5 from {first:%Y-%m-%d} to {scores.times[-1]:%Y-%m-%d}",
         "",
         *table(["", *REGIONS], rows),
-        "",
-        *table(["", "goal", "ours", "reached"], claims),
     ]
