@@ -256,5 +256,8 @@ def _inflation(summary: Summary, past: History) -> Iterator[Concern]:
         advice = "look for biased observations or errors that are set too small"
         yield Concern("inflation", text.format("maximum", share, advice))
     if (share := summary["inflation"]["share_at_minimum"]) > 0.5:
-        advice = "lower inflation.rtps or inflation.additive, or the observation errors"
+        spreading = (
+            "land.rain_spread" if "water" in summary else "inflation.rtps or inflation.additive"
+        )
+        advice = f"lower {spreading}, or the observation errors"
         yield Concern("inflation", text.format("minimum", share, advice))
