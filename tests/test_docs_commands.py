@@ -25,6 +25,7 @@ REAL = {
     "era5-levels.nc": "fields/era5-1959010200.nc",
     "orography-1deg.nc": "fields/orography-1deg.nc",
     "orography.nc": "fields/orography-1deg.nc",
+    "occultations.bufr": "bufr/gnssro_kompsat5_20180415_00Z.bufr",
     "synop.bufr": "bufr/dwd_synop_20210516.bufr",
     "temp.bufr": "bufr/temp.bufr",
 } | {f"prepqm890101{hour}.gz": f"prepbufr/prepqm890101{hour}.gz" for hour in ("06", "12", "18")}

@@ -5,7 +5,7 @@ is shrunk afterwards under a prior with a sharp peak and wide tails.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,6 +19,11 @@ DRIFT = 0.04
 SURPRISE = 3.5
 """A measurement this many standard deviations from the estimate is an outlier, or a change."""
 NEIGHBOURS = 8
+PATIENCE = 6
+"""The cycles for which a jump must last before it is believed. The weather makes shorter ones."""
+PLAIN_JUMP = 10.0
+"""A jump of this many standard deviations is believed after two."""
+_SCATTER_MEMORY = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +36,19 @@ class Estimates:
     count: Ints
     """The cycles that the estimate rests on."""
     doubt: Floats
-    """The last measurement if it contradicted the estimate, and else NaN."""
+    """The mean of the latest measurements that contradict the estimate, and not each other."""
+    streak: Ints
+    """How many those are."""
+    scatter: Floats
+    """How many times its expected variance the station's measurements have had of late."""
     error: Floats
     """The station's observation error, which is the scale of the prior and the drift."""
 
     @classmethod
     def unknown(cls, count: int) -> Self:
         """Makes filters that have seen nothing."""
-        zeros = np.zeros(count)
-        return cls(zeros, zeros + np.inf, zeros.astype(np.int32), zeros + np.nan, zeros + 1)
+        zeros, none = np.zeros(count), np.zeros(count, np.int32)
+        return cls(zeros, zeros + np.inf, none, zeros, none, zeros + 1, zeros + 1)
 
     @property
     def bias(self) -> Floats:
@@ -54,25 +63,34 @@ class Estimates:
     def updated(self, measured: Floats, variance: Floats, error: Floats, days: Floats) -> Self:
         """Takes in one measurement for each station, `days` after its last.
 
-        One that contradicts the estimate is set aside. If the next agrees with it, the station has
-        been mended or has broken, and the filter starts again from those two.
+        One that contradicts the estimate is set aside. If the next ones agree with it, the station
+        has been mended or has broken, and the filter starts again from those.
         """
         drifted = self.variance + (DRIFT * error) ** 2 * days
-        is_surprise = np.abs(measured - self.mean) > SURPRISE * np.sqrt(drifted + variance)
-        gain = 1 / (1 + variance / drifted)
-        usual = self.mean + gain * (measured - self.mean), gain * variance, self.count + 1, np.nan
-        set_aside = self.mean, drifted, self.count, measured
-        from_both = (measured + self.doubt) / 2, variance / 2, 2, np.nan
-        from_this = measured, variance, 1, np.nan
-        has_changed = np.abs(measured - self.doubt) < np.minimum(
-            SURPRISE * np.sqrt(2 * variance), np.abs(measured - self.mean) / 2
+        noise, jump = variance * np.maximum(self.scatter, 1), np.abs(measured - self.mean)
+        size = jump / np.sqrt(drifted + noise)
+        agrees = np.abs(measured - self.doubt) < np.minimum(SURPRISE * np.sqrt(2 * noise), jump / 2)
+        streak = np.where(agrees & (self.streak > 0), self.streak + 1, 1)
+        doubt = self.doubt + (measured - self.doubt) / streak
+        # An estimate that rests on few cycles gives way sooner.
+        needed = np.minimum(np.where(size > PLAIN_JUMP, 2, PATIENCE), self.count)
+        is_usual = (size <= SURPRISE) & (streak == 1)
+        has_changed = ~is_usual & (streak >= needed)
+
+        gain = 1 / (1 + noise / drifted)
+        squared = np.minimum(jump**2 / (drifted + variance), SURPRISE**2 * self.scatter.clip(1))
+        scatter = self.scatter + (squared - self.scatter) / _SCATTER_MEMORY * (streak == 1)
+        cases = [is_usual, has_changed]
+        return replace(
+            self,
+            mean=np.select(cases, [self.mean + gain * (measured - self.mean), doubt], self.mean),
+            variance=np.select(cases, [gain * noise, noise / streak], drifted),
+            count=np.select(cases, [self.count + 1, streak], self.count),
+            doubt=doubt,
+            streak=np.where(is_usual | has_changed, 0, streak),
+            scatter=scatter,
+            error=error,
         )
-        cases = [~is_surprise, has_changed, self.count < 2]
-        outcomes: list[tuple[Any, ...]] = [usual, from_both, from_this, set_aside]
-        mean, variance, count, doubt = (
-            np.select(cases, choices, last) for *choices, last in zip(*outcomes, strict=True)
-        )
-        return replace(self, mean=mean, variance=variance, count=count, doubt=doubt, error=error)
 
 
 def shared_part(

@@ -168,3 +168,12 @@ def test_a_short_memory_follows_a_change_at_once(memory, followed):
     windows = [{"value": np.full(100, value)} | columns for value in (0, 0, 1, 1)]
     added = learn(windows, "bias.predictors.radiance=[]", memory)
     assert added[-1] == pytest.approx(followed, abs=0.01)
+
+
+def test_a_day_of_local_weather_is_no_new_bias_but_a_lasting_jump_is():
+    values = noise(32)
+    values[20:24, 44] += 700
+    values[20:, 71] += 700
+    added = learn({"value": row} for row in values)
+    assert np.abs(added[20:, 44]).max() < 80
+    assert added[-1, 71] == pytest.approx(700, abs=100)

@@ -54,7 +54,7 @@ def test_what_is_no_time_is_refused(text):
 @given(st.datetimes(datetime(1000, 1, 1), datetime(9000, 1, 1), timezones=st.just(UTC)))  # noqa: DTZ001
 def test_printed_times_read_back(moment):
     assert parse_time(iso(moment)) == moment.replace(microsecond=0)
-    assert parse_time(stamp(moment)) == moment.replace(minute=0, second=0, microsecond=0)
+    assert parse_time(stamp(moment)) == moment.replace(second=0, microsecond=0)
     assert f"{to_datetime64(parse_time(iso(moment)))}Z" == iso(moment)
 
 
