@@ -1,6 +1,6 @@
 """How the built-in model takes a cycle's analysis without ringing.
 
-It filters the increment alone, or adds it gradually through the window (Bloom et al. 1996). Either
+It filters the increment, and adds it at once or gradually (Bloom et al. 1996). Either
 way the background's own fast waves stay, and so do its tides.
 """
 
@@ -57,14 +57,14 @@ def initialized(
         return corrected(state, {field: -share * values for field, values in used.items()})
 
     forecast = uncorrected(BACKGROUND, 1)
-    increment = difference(analysis, forecast)
+    # A constant tendency turns the sign of waves of 3 to 6 hours, so those must go in either way.
+    increment = model.filter_increment(forecast, difference(analysis, forecast))
     if gradually_over and (folder / WINDOW_START).exists():
         with open_stored(folder / WINDOW_START) as file:
             half = analysis.time - stored_time(file)
         start = uncorrected(WINDOW_START, 1 - half / gradually_over)
         return start, [Forcing(increment, start.time, analysis.time + half)]
-    filtered = model.filter_increment(forecast, increment)
-    start = replace(analysis, fields=analysis.fields | _sum(forecast, filtered))
+    start = replace(analysis, fields=analysis.fields | _sum(forecast, increment))
     keep_in_bounds(start)
     return start, []
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import opsda
+from opsda.cycle.carried.model_bias import corrected
 from opsda.cycle.carried.states import Carried
 from opsda.cycle.models.forecasts import Forecast
 from opsda.cycle.models.initialization import initialized
@@ -190,13 +191,18 @@ def test_an_incremental_start_takes_in_the_increment_and_the_models_bias(tmp_pat
     missed, whole = (np.std(difference(x, direct)["temperature"]) for x in (ours, without))
     assert missed < 0.5 * whole
     if way == "iau":  # the model's own forecast is forced by all that it lacks
-        used = Carried.of_cycle(run, runs.at(5), DOMAIN).model_bias.used["eastward_wind"]
+        every = Carried.of_cycle(run, runs.at(5), DOMAIN).model_bias.used
+        used = every["eastward_wind"]
         start, (forcing,) = initialized(model, analysis, path.parent, slice(8), 6 * HOUR)
         assert (forcing.start, forcing.end) == (runs.at(5) - 3 * HOUR, later[0])
         earlier = stored(run, "window_start.nc", 5)["eastward_wind"]
         np.testing.assert_allclose(start["eastward_wind"], earlier - used / 2, atol=1e-5)
-        increment = analysis["eastward_wind"] - (background["eastward_wind"] - used)
-        np.testing.assert_allclose(forcing.increment["eastward_wind"], increment, atol=1e-5)
+        own = corrected(background, {name: -values for name, values in every.items()})
+        filtered = model.filter_increment(own, difference(analysis, own))
+        for name in "eastward_wind", "surface_pressure":
+            np.testing.assert_allclose(forcing.increment[name], filtered[name], atol=1e-5)
+        raw = difference(analysis, own)["surface_pressure"]
+        assert np.std(forcing.increment["surface_pressure"]) < 0.9 * np.std(raw)
         assert np.abs(used).max() > 0.1
 
 
