@@ -36,7 +36,7 @@ _REPORT_TYPES = {  # NCEP's PrepBUFR code table for TYP
     "scatterometer": (285, 286, 289, 290, 291),
     "bogus": (111, 112, 191, 210),
 }
-_SHARED_IDS = {
+SHARED_IDS = {
     "",
     "SHIP",
     "MASKSTID",
@@ -94,4 +94,4 @@ def is_anonymous(station: str) -> bool:
     """Whether the name is empty, or one that many stations use."""
     key = station_key(station)
     is_serial = key.startswith("##")  # NCEP numbers the nameless reports of each file
-    return is_serial or key in _SHARED_IDS or set(key) <= set("X/0")
+    return is_serial or key in SHARED_IDS or set(key) <= set("X/0")

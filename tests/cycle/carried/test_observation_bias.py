@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 
 import opsda
 from opsda.cycle.carried.observation_bias import ObservationBias
+from opsda.cycle.carried.stations import station_keys
 from opsda.cycle.settings import FilterSettings
 from opsda.cycle.store.feedback import Feedback
+from opsda.ingest.platforms import is_anonymous, station_key
 from opsda.methods.predictor_bias import predictor
 from opsda.methods.station_bias import DRIFT, Estimates, medians
 from opsda.obs.observations import Observations
@@ -177,3 +179,9 @@ def test_a_day_of_local_weather_is_no_new_bias_but_a_lasting_jump_is():
     added = learn({"value": row} for row in values)
     assert np.abs(added[20:, 44]).max() < 80
     assert added[-1, 71] == pytest.approx(700, abs=100)
+
+
+@given(st.lists(st.text("0X1Aaß ./#", max_size=4) | st.sampled_from(["SHIP", "72469", "03772"])))
+def test_the_keys_of_many_stations_are_those_of_each(names):
+    expected = ["" if is_anonymous(name) else station_key(name) for name in names]
+    assert station_keys(np.array(names, str)).tolist() == expected
