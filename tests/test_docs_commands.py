@@ -18,7 +18,7 @@ SMALL = ["--set=model.ne=2", "--set=model.levels=5", "--set=ensemble.members=12"
 SHRINK = {"init": [*SMALL, "--set=cycle.max_per_call=1"], "demo": [*SMALL, "--cycles=1"]}
 # Each of these has tests of its own.
 ELSEWHERE = "opsda experiment", "toy.py", "speedy.py", "opsda demo demo"
-ELSEWHERE += "wrfinput_d01.*", "mem*/", "mpas.*.nc"
+ELSEWHERE += "wrfinput_d01.*", "mem*/", "mpas.*.nc", "open-loop"
 REAL = {
     "analysis.grib2": "fields/gfs-2011101100.grib2",
     "era5-1959010200.nc": "fields/era5-1959010200.nc",
@@ -118,3 +118,26 @@ def test_the_commands_succeed(block, demo, tmp_path, monkeypatch, command, reque
             assert outcome.status == 0, f"{line}: {outcome.err}"
         else:
             assert words[:2] == ["pip", "install"]
+
+
+def test_the_commands_that_need_a_land_runs_history_succeed(tmp_path, monkeypatch, command):
+    """Each run gets a day of half-hourly readings, and is cycled as soon as it is made."""
+    lay_members(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    one_day = "observations.settle=0", "ensemble.members=4", "cycle.end=2021060200"
+    found = [block for page in PAGES for block in blocks(page, "sh") if "open-loop" in block]
+
+    for line in shell_lines("".join(found)):
+        name, run, *options = opsda_arguments(line)
+        if name == "init":
+            options += [f"--set={setting}" for setting in one_day]
+        outcome = command(name, run, *options)
+        assert outcome.status == 0, f"{line}: {outcome.err}"
+        if name == "init":
+            for step in range(48):
+                path = tmp_path / run / "incoming" / f"{step}.csv"
+                time = f"2021-06-01T{step // 2:02}:{step % 2 * 30:02}Z"
+                land.write_readings(path, land.region(), [(9, 5, 0.2 + step / 500)], time)
+            assert command("cycle", run).status == 0
+            shutil.copy(f"{run}/cycles/2021060200/analysis_mean.nc", "era5-land.nc")
+    assert (tmp_path / "run/report/index.html").exists()

@@ -134,7 +134,7 @@ def test_a_regional_mesh_fills_its_map_with_values_in_their_places():
 
 
 @pytest.mark.parametrize("name", ["verify", "report"])
-def test_a_land_run_is_refused(command, tmp_path, name):
+def test_a_land_run_without_an_ensemble_is_refused(command, tmp_path, name):
     (tmp_path / "opsda.toml").write_text('[model]\nkind = "soil"\n')
     outcome = command(name, tmp_path)
-    assert (outcome.status, "is a land run" in outcome.err) == (2, True)
+    assert (outcome.status, "has no first ensemble" in outcome.err) == (2, True)
