@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from opsda.ingest.platforms import SHARED_IDS, is_anonymous, station_key
 from opsda.obs.observations import Observations, Variable
 from opsda.support.arrays import Floats, Ints, Mask, Texts
 
 Column = NDArray[Any]
+_USUAL_CODES = [0, *b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"]
 _SEEN_FROM_AFAR = (Variable.OTHER, Variable.REFRACTIVITY, Variable.BENDING_ANGLE)
 
 
@@ -41,6 +43,22 @@ def per_text(column: Texts, function: Callable[[str], Any], dtype: Any) -> Colum
     """`function` of each row, called once for each distinct text."""
     texts, index = distinct(column)
     return np.array([function(text) for text in texts.tolist()], dtype)[index]
+
+
+def station_keys(names: Texts) -> Texts:
+    """Gives `station_key` of each name, or "" for one that is no station's own.
+
+    Most names are capitals and digits, and are their own key. Only the others are looked at singly.
+    """
+    codes = np.ascontiguousarray(names).view(np.uint32).reshape(len(names), names.itemsize // 4)
+    is_usual = np.isin(codes, _USUAL_CODES, kind="table").all(axis=1)
+    is_usual &= ~np.isin(codes[:, 0], [0, ord("0"), ord("X")]) & ~np.isin(names, list(SHARED_IDS))
+    others = per_text(
+        names[~is_usual], lambda n: "" if is_anonymous(n) else station_key(n), np.str_
+    )
+    keys = names.astype(np.result_type(names, others))
+    keys[~is_usual] = others
+    return keys
 
 
 def group_key(*columns: Column) -> Ints:

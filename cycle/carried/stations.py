@@ -9,8 +9,7 @@ import numpy as np
 from opsda.cycle.settings.bias import BiasSettings
 from opsda.cycle.store.feedback import Feedback
 from opsda.grids.sphere import unit_vectors
-from opsda.ingest.grouping import group_key, per_text
-from opsda.ingest.platforms import SHARED_IDS, is_anonymous, station_key
+from opsda.ingest.grouping import group_key, per_text, station_keys
 from opsda.ingest.qc.kinds import at_surface, quantity, rough_pressure
 from opsda.methods.station_bias import Estimates, medians, shared_part
 from opsda.obs.observations import QC, Observations, Variable
@@ -18,7 +17,6 @@ from opsda.physics import EARTH_RADIUS
 from opsda.support.arrays import Floats, Ints, Mask, Texts
 
 PHASE = "phaseOfFlight"
-_USUAL_CODES = [0, *b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"]
 _SPEEDS = {"land": 0.0, "aircraft": 400.0}
 _AFLOAT = 25.0
 """m/s: the most that a station of any other platform moves."""
@@ -65,22 +63,6 @@ class Reports:
             keys = keys + "\t" + part[first]
         kept, number = ~is_shared[group], np.cumsum(~is_shared) - 1
         return cls(rows[kept], number[group[kept]], keys[~is_shared], place[first][~is_shared])
-
-
-def station_keys(names: Texts) -> Texts:
-    """Gives `station_key` of each name, or "" for one that is no station's own.
-
-    Most names are capitals and digits, and are their own key. Only the others are looked at singly.
-    """
-    codes = np.ascontiguousarray(names).view(np.uint32).reshape(len(names), names.itemsize // 4)
-    is_usual = np.isin(codes, _USUAL_CODES, kind="table").all(axis=1)
-    is_usual &= ~np.isin(codes[:, 0], [0, ord("0"), ord("X")]) & ~np.isin(names, list(SHARED_IDS))
-    others = per_text(
-        names[~is_usual], lambda n: "" if is_anonymous(n) else station_key(n), np.str_
-    )
-    keys = names.astype(np.result_type(names, others))
-    keys[~is_usual] = others
-    return keys
 
 
 def _too_far(place: Floats, other: Floats) -> Mask:

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from opsda.grids.sphere import unit_vectors
-from opsda.ingest.grouping import group_key, per_text
-from opsda.ingest.platforms import is_anonymous, station_key
+from opsda.ingest.grouping import group_key, station_keys
 from opsda.ingest.qc import kinds
 from opsda.ingest.qc.thinning import boxes
 from opsda.obs.observations import Observations
@@ -95,8 +94,9 @@ def confirmed_by_neighbours(
 
 def _describe(o: Observations) -> _Sources:
     one_source = np.isin(o.platform, _ONE_SOURCE)
-    nameless = per_text(o.station, is_anonymous, bool)
-    name = np.where(one_source | nameless, "", per_text(o.station, station_key, str))
+    key = station_keys(o.station)
+    nameless = key == ""
+    name = np.where(one_source, "", key)
     speed = np.where(o.platform == "aircraft", _AIRCRAFT_SPEED, _SHIP_SPEED)
     seconds = (o.time - o.time.min()) / np.timedelta64(1, "s")
     return _Sources(

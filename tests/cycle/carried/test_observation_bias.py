@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import opsda
 from opsda.cycle.carried.observation_bias import ObservationBias
-from opsda.cycle.carried.stations import station_keys
 from opsda.cycle.settings import FilterSettings
 from opsda.cycle.store.feedback import Feedback
+from opsda.ingest.grouping import station_keys
 from opsda.ingest.platforms import is_anonymous, station_key
 from opsda.methods.predictor_bias import predictor
 from opsda.methods.station_bias import DRIFT, Estimates, medians
